@@ -1,0 +1,1 @@
+"""Coupled cluster absorption spectra and solvent shifts from MD trajectories."""
