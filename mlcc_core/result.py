@@ -1,0 +1,98 @@
+"""The outcome of one calculation, as the user and the analysis see it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from mlcc_core import store
+from mlcc_core.errors import ConvergenceError
+from mlcc_core.records import Array, Character, Cluster
+
+HARTREE_EV = 27.211386245981  # CODATA 2022
+
+
+@dataclass(frozen=True)
+class Result:
+    """A converged calculation. With `model: hf` or `states: 0` the arrays are empty."""
+
+    status: ClassVar[str] = store.CONVERGED
+
+    cluster: Cluster
+    reference_energy_hartree: float
+    correlation_energy_hartree: float
+    excitation_energies_hartree: Annotated[Array, "state"]
+    oscillator_strengths: Annotated[Array, "state"]  # NaN when they were not asked for
+    singles_weights: Annotated[Array, "state"]
+    active_shares: Annotated[Array, "state"]  # of the singles, inside the highest level's orbitals
+    character: Character | None  # None when there are no states
+    orbitals: dict[str, list[int]]  # each level's own [occupied, virtual] counts, without the frozen core
+    n_ao: int
+    n_cholesky: int
+    cholesky_error: float  # the largest error left in the decomposed integrals, in hartree
+    seconds: dict[str, float]  # reference, cholesky, orbitals, ground_state, excited_states, strengths
+    iterations: dict[str, int]
+    warnings: list[str]  # of every stage
+
+    @property
+    def excitation_energies_ev(self) -> Array:
+        return self.excitation_energies_hartree * HARTREE_EV
+
+    @property
+    def n_atoms(self) -> int:
+        """The quantum atoms; point charges are not counted."""
+        return len(self.cluster.elements)
+
+    def as_json(self) -> dict[str, Any]:
+        """What `mlcc single --json` writes."""
+        strengths = self.oscillator_strengths
+        return {
+            "status": self.status,
+            "reference_energy_hartree": self.reference_energy_hartree,
+            "correlation_energy_hartree": self.correlation_energy_hartree,
+            "excitation_energies_hartree": self.excitation_energies_hartree.tolist(),
+            "excitation_energies_ev": self.excitation_energies_ev.tolist(),
+            "oscillator_strengths": [] if np.isnan(strengths).all() else strengths.tolist(),
+            "character": self._states_as_json(),
+            "orbitals": self.orbitals,
+            "n_atoms": self.n_atoms,
+            "n_point_charges": len(self.cluster.charge_values),
+            "n_ao": self.n_ao,
+            "n_cholesky": self.n_cholesky,
+            "cholesky_error": self.cholesky_error,
+            "seconds": self.seconds,
+            "iterations": self.iterations,
+            "warnings": self.warnings,
+        }
+
+    def _states_as_json(self) -> list[dict[str, float]]:
+        if self.character is None:
+            return []
+        columns = {
+            "singles_weight": self.singles_weights,
+            "active_share": self.active_shares,
+            "leading_nto_weight": self.character.nto_weights[:, 0],
+            "hole_on_solute": self.character.hole_on_solute,
+            "particle_on_solute": self.character.particle_on_solute,
+            "transfer_distance_angstrom": self.character.transfer_distance_angstrom,
+        }
+        states = range(len(self.excitation_energies_hartree))
+        return [{name: float(values[state]) for name, values in columns.items()} for state in states]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A calculation that did not converge, and so has no numbers."""
+
+    status: ClassVar[str] = store.NOT_CONVERGED
+
+    reason: str
+
+
+def read_outcome(path: Path) -> Result | Failure:
+    """The content of the store that ends a frame's chain of stages."""
+    try:
+        return store.read(path, Result)
+    except ConvergenceError as error:
+        return Failure(str(error))

@@ -1,0 +1,162 @@
+"""Records on disk, as zarr groups that `xarray.open_zarr` can read.
+
+A record's arrays become arrays with named dimensions, the records inside it become subgroups, and its
+other fields become attributes. A store appears whole or not at all. One written for a calculation that
+did not converge holds only the reason, and reading it raises that ConvergenceError again.
+"""
+
+import dataclasses
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mlcc_core.chunked import ChunkedArray, StoreError
+from mlcc_core.errors import ConvergenceError
+
+FORMAT_VERSION = 1
+CONVERGED = "converged"
+NOT_CONVERGED = "not_converged"
+CHUNK_BYTES = 4 * 2**20  # large enough for a parallel file system, small enough to add little memory
+
+Record = TypeVar("Record")
+
+
+class Group:
+    """A zarr group that is being written."""
+
+    def __init__(self, path: Path) -> None:
+        path.mkdir(parents=True)
+        self.path = path
+        self.attributes: dict[str, Any] = {}
+        self._members: dict[str, ChunkedArray | Group] = {}
+
+    def create_array(
+        self, name: str, shape: Sequence[int], chunks: Sequence[int], dtype: DTypeLike, dims: Sequence[str]
+    ) -> ChunkedArray:
+        """An array for the caller to fill, all of it."""
+        (self.path / name).mkdir()
+        array = self._members[name] = ChunkedArray(self.path / name, shape, chunks, dtype, dims)
+        return array
+
+    def put(self, record: Any) -> None:
+        self.attributes["record"] = type(record).__name__
+        for field in dataclasses.fields(record):
+            value = getattr(record, field.name)
+            if get_origin(field.type) is Annotated:
+                self._put_array(field.name, np.asarray(value), get_args(field.type)[1:])
+            elif dataclasses.is_dataclass(value):
+                group = self._members[field.name] = Group(self.path / field.name)
+                group.put(value)
+            else:
+                self.attributes[field.name] = value
+
+    def _put_array(self, name: str, values: Any, dims: Sequence[str]) -> None:
+        rows = CHUNK_BYTES // max(1, math.prod(values.shape[1:]) * values.itemsize)
+        self.create_array(name, values.shape, (rows, *values.shape[1:]), values.dtype, dims)[...] = values
+
+    def close(self) -> dict[str, Any]:
+        """Write the metadata, and return that of all nodes below by their paths from here."""
+        nodes = {}
+        for name, member in self._members.items():
+            if isinstance(member, Group):
+                nodes |= {f"{name}/{path}": node for path, node in member.close().items()}
+                nodes[name] = member._metadata({})
+            else:
+                nodes[name] = member.metadata()
+                _write_metadata(member.path, nodes[name])
+        _write_metadata(self.path, self._metadata(nodes))
+        return nodes
+
+    def _metadata(self, nodes: dict[str, Any]) -> dict[str, Any]:
+        # With consolidated metadata no reader lists the directory, where Snakemake leaves a file of its own.
+        return {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": self.attributes,
+            "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": nodes},
+        }
+
+
+def _write_metadata(folder: Path, metadata: dict[str, Any]) -> None:
+    (folder / "zarr.json").write_text(json.dumps(metadata, default=lambda value: value.tolist()))
+
+
+@contextmanager
+def creating(path: Path) -> Iterator[Group]:
+    """The root of a new store, which replaces `path` only if the block ends without an error."""
+    partial = path.with_name(f".{path.name}.partial")
+    shutil.rmtree(partial, ignore_errors=True)  # left by a job that was killed
+    root = Group(partial)
+    root.attributes |= {"format_version": FORMAT_VERSION, "status": CONVERGED}
+    try:
+        yield root
+        root.close()
+        shutil.rmtree(path, ignore_errors=True)
+        os.rename(partial, path)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def write(path: Path, record: Any) -> None:
+    with creating(path) as root:
+        root.put(record)
+
+
+def write_failure(path: Path, error: ConvergenceError) -> None:
+    with creating(path) as root:
+        root.attributes |= {"status": NOT_CONVERGED, "reason": str(error)}
+
+
+def read(path: Path, kind: type[Record]) -> Record:
+    nodes = _nodes(path)
+    found = nodes[""]["attributes"].get("record")
+    if found != kind.__name__:
+        raise StoreError(f"{path} holds a {found}, where a {kind.__name__} is needed.")
+    return _build(path, nodes, "", kind)
+
+
+def open_array(path: Path, name: str) -> ChunkedArray:
+    """An array of the store, left on disk until it is sliced."""
+    return ChunkedArray.from_metadata(path / name, _nodes(path)[name])
+
+
+def _nodes(path: Path) -> dict[str, Any]:
+    """The metadata of every group and array of a converged store, by path; the root's is under ""."""
+    try:
+        root = json.loads((path / "zarr.json").read_text())
+        version = root["attributes"]["format_version"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StoreError(f"{path} is not a complete store of mlcc-core. Delete it and run again.") from error
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"{path} has store format {version}, but this mlcc-core reads up to format {FORMAT_VERSION}. "
+            "Upgrade mlcc-core, or delete the store and run again."
+        )
+    if root["attributes"]["status"] != CONVERGED:
+        raise ConvergenceError(root["attributes"]["reason"])
+    return {"": root} | root["consolidated_metadata"]["metadata"]
+
+
+def _build(path: Path, nodes: dict[str, Any], group: str, kind: Any) -> Any:
+    attributes = nodes[group]["attributes"]
+    values = {}
+    for field in dataclasses.fields(kind):
+        name = f"{group}/{field.name}".lstrip("/")
+        if field.name in attributes:
+            values[field.name] = attributes[field.name]
+        elif name not in nodes:
+            raise StoreError(f"{path} lacks {name}: another version wrote it. Delete it and run again.")
+        elif nodes[name]["node_type"] == "array":
+            values[field.name] = ChunkedArray.from_metadata(path / name, nodes[name])[...]
+        else:
+            inner = next(filter(dataclasses.is_dataclass, (field.type, *get_args(field.type))))
+            values[field.name] = _build(path, nodes, name, inner)
+    return kind(**values)
