@@ -1,0 +1,1 @@
+"""Iterative solvers on flat vectors. They know no chemistry."""

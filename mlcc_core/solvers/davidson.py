@@ -1,0 +1,92 @@
+"""Davidson's method for the lowest eigenvalues of a real, nearly symmetric matrix."""
+
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from mlcc_core.records import Array
+from mlcc_core.scratch import Rows, Scratch
+from mlcc_core.solvers import ritz
+
+log = logging.getLogger(__name__)
+
+
+def davidson(
+    multiply: Callable[[Array], Array],
+    precondition: ritz.Preconditioner,
+    start: Array,
+    count: int,
+    threshold: float,
+    scratch: Scratch,
+    name: str,
+) -> ritz.Roots:
+    """The lowest `count` roots, or more if that would split a degenerate set.
+
+    Vectors are rows, in the precision of `start`, which is overwritten. Start vectors beyond
+    `count` give spare roots.
+    """
+    followed, length = start.shape
+    capacity = 3 * followed + 12 * count + 12
+    basis, images = (Rows(capacity, length, start.dtype, scratch) for _ in range(2))
+    matrix = np.zeros((0, 0))
+    new, products = _orthonormalise(start, basis), 0
+    for iteration in range(1, ritz.MAX_ITERATIONS + 1):
+        matrix = _extend(matrix, basis, images, new, multiply(new))
+        products += len(new)
+        values, coefficients, blocks = ritz.lowest_ritz_pairs(matrix, followed, threshold)
+        wanted = ritz.whole_sets(values, count, threshold)
+        residuals = images.combine(coefficients, basis.combine(-coefficients @ blocks))
+        norms = np.array([np.linalg.norm(residual) for residual in residuals])
+        pending = ritz.unfinished(values, norms, wanted, threshold)
+        log.info(
+            "%s: iteration %d, residual %.1e, %d roots open",
+            *(name, iteration, norms[:wanted].max(), len(pending)),
+        )
+        if not len(pending):
+            return ritz.Roots(values, basis.combine(coefficients), wanted, iteration, products)
+
+        for row, root in enumerate(pending):
+            residuals[row] = precondition(residuals[root], values[root].real)
+        if basis.count + len(pending) > capacity:
+            matrix = _collapse(matrix, basis, images, coefficients)
+        new = _orthonormalise(residuals[: min(len(pending), capacity - basis.count)], basis)
+        del residuals
+        if not len(new):
+            break
+    raise ritz.not_converged(name, norms[pending].max(), iteration, threshold)
+
+
+def _extend(matrix: Array, basis: Rows, images: Rows, new: Array, new_images: Array) -> Array:
+    """Add vectors to the subspace, and return the projected matrix."""
+    lower = images.dot(new).T
+    basis.write(basis.count, new)
+    images.write(images.count, new_images)
+    return np.hstack([np.vstack([matrix, lower]), basis.dot(new_images)])
+
+
+def _collapse(matrix: Array, basis: Rows, images: Rows, coefficients: Array) -> Array:
+    """Shrink the subspace to the span of the Ritz vectors."""
+    rotation = np.linalg.qr(coefficients)[0]
+    for rows in (basis, images):
+        kept = rows.combine(rotation)
+        rows.count = 0
+        rows.write(0, kept)
+    return rotation.T @ matrix @ rotation
+
+
+def _orthonormalise(vectors: Array, basis: Rows) -> Array:
+    """An orthonormal basis of what `vectors` add to `basis`. The second pass removes rounding errors."""
+    noise = 1000 * np.finfo(vectors.dtype).eps
+    for vector in vectors:
+        vector /= np.linalg.norm(vector)
+    for floor in (noise, 0.5):
+        basis.combine(-basis.dot(vectors), vectors)
+        kept = 0
+        for vector in vectors:
+            vector -= (vectors[:kept] @ vector) @ vectors[:kept]
+            if (norm := np.linalg.norm(vector)) > floor:
+                vectors[kept] = vector / norm
+                kept += 1
+        vectors = vectors[:kept]
+    return vectors.copy()

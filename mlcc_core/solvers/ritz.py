@@ -1,0 +1,73 @@
+"""What the eigensolvers share: real bases for the lowest Ritz values, and which of them need work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlcc_core.errors import ConvergenceError
+from mlcc_core.records import Array
+
+# (residual, shift) -> an approximation to (A - shift)⁻¹ residual
+Preconditioner = Callable[[Array, float], Array]
+
+MAX_ITERATIONS = 150
+
+
+@dataclass(frozen=True)
+class Roots:
+    """The lowest eigenvalues of a real matrix, by rising real part, with unit-norm real vectors.
+
+    The first `count` are converged; the spare ones after them are only known to lie higher. The
+    vectors of a degenerate set or complex pair are an orthonormal basis of its invariant subspace.
+    """
+
+    values: Array  # complex
+    vectors: Array
+    count: int
+    iterations: int
+    products: int
+
+
+def close_sets(values: Array, tolerance: float) -> list[Array]:
+    """The indices of sorted `values`, split wherever neighbours differ by more than `tolerance`."""
+    return np.split(np.arange(len(values)), np.flatnonzero(np.abs(np.diff(values.real)) > tolerance) + 1)
+
+
+def whole_sets(values: Array, count: int, tolerance: float) -> int:
+    """The least number from `count` up that splits no set of close `values`."""
+    return next(int(group[-1]) + 1 for group in close_sets(values, tolerance) if group[-1] + 1 >= count)
+
+
+def lowest_ritz_pairs(matrix: Array, count: int, tolerance: float) -> tuple[Array, Array, Array]:
+    """At least `count` eigenvalues, and real C and block-diagonal Λ such that matrix C = C Λ."""
+    values, vectors = np.linalg.eig(matrix)
+    order = np.argsort(values.real, kind="stable")
+    order = order[: whole_sets(values[order], min(count, len(values)), tolerance)]
+    values, vectors = values[order].astype(complex), vectors[:, order]
+    basis = np.where(values.imag < 0, vectors.imag, vectors.real)
+    blocks = np.zeros((len(values), len(values)))
+    for group in close_sets(values, tolerance):
+        left, _, right = np.linalg.svd(basis[:, group], full_matrices=False)
+        basis[:, group] = left @ right
+        blocks[np.ix_(group, group)] = basis[:, group].T @ matrix @ basis[:, group]
+    return values, basis, blocks
+
+
+def unfinished(values: Array, norms: Array, count: int, threshold: float) -> Array:
+    """The indices of the roots that need another step, given their residual `norms`.
+
+    A spare root is followed for as long as it might still drop below the last wanted one. Its
+    error is r² over the distance to the states that it lacks, taken as no less than 0.2, and a
+    part linear in r because the matrix is not symmetric.
+    """
+    floor = values.real - 5 * norms**2 - 0.1 * norms
+    in_reach = (np.arange(len(values)) < count) | (floor < values[count - 1].real + threshold)
+    return np.flatnonzero(in_reach & ~(norms < threshold))
+
+
+def not_converged(name: str, norm: float, iterations: int, threshold: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"The {name} did not converge: the largest residual is {norm:.1e} after {iterations} "
+        f"iterations, and the threshold is {threshold:.0e}."
+    )
