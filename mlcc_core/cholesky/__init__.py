@@ -1,0 +1,57 @@
+"""The two-step Cholesky decomposition of the electron repulsion integrals: (pq|rs) ≈ Σ_J L^J_pq L^J_rs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mlcc_core.cholesky.sizes import estimate_vectors, minimum_memory
+from mlcc_core.errors import InputError
+from mlcc_core.records import Array
+
+if TYPE_CHECKING:
+    from pyscf.gto import Mole
+
+__all__ = ["Summary", "decompose", "estimate_vectors", "minimum_memory"]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`largest_error` bounds the error of every AO integral, weighted as in MO screening when that is on."""
+
+    n_vectors: int
+    largest_error: float
+
+
+def decompose(
+    mol: "Mole",
+    coefficients: Array,
+    threshold: float,
+    mo_screening: bool,
+    partitions: int,
+    memory: int,
+    create: Callable[[tuple[int, int], tuple[int, int]], Any],
+) -> Summary:
+    """Write the Cholesky vectors in the basis of the orbitals `coefficients`, of shape (n_ao, n).
+
+    `create(shape, chunks)` returns the float64 array to fill, zarr or NumPy, which must also be readable.
+    Its shape is (n_vectors, n(n+1)/2): each vector's lower triangle, row by row. `memory` limits the
+    resident size of the process, in bytes, and has no effect on the pivots.
+    """
+    # Numba and PySCF take most of a second to load, which those who only want the sizes are spared.
+    from mlcc_core.cholesky.columns import Columns
+    from mlcc_core.cholesky.integrals import PairIntegrals
+    from mlcc_core.cholesky.pivots import find_basis
+    from mlcc_core.cholesky.vectors import write_vectors
+
+    coefficients = np.ascontiguousarray(coefficients, dtype=float)
+    integrals = PairIntegrals(mol, np.abs(coefficients).max(axis=1), threshold, mo_screening)
+    if not integrals.size:
+        raise InputError(
+            f"No integral reaches the Cholesky threshold {threshold:g}. Lower thresholds.cholesky."
+        )
+    columns = Columns(integrals, memory)
+    basis = find_basis(columns, threshold, partitions)
+    write_vectors(columns, basis, coefficients, create)
+    return Summary(len(basis.pivots), basis.largest_error)

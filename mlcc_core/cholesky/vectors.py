@@ -1,0 +1,112 @@
+"""Step two: the vectors in the MO basis, by Algorithm 1 of the paper.
+
+    X[K, pq] = Σ_αβ C_αp C_βq (αβ|K)      in batches of K
+    L[J, pq] = Σ_K [Q⁻¹]_JK X[K, pq]      in batches of pq
+
+When X does not fit in memory it waits in the store that L then overwrites. This is the paper's variant in
+which no batch repeats another's integrals.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mlcc_core.cholesky.columns import Columns
+from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
+from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
+from mlcc_core.cholesky.sizes import MIN_GROUP, chunk_shape
+from mlcc_core.records import Array
+
+log = logging.getLogger(__name__)
+
+Create = Callable[[tuple[int, int], tuple[int, int]], Any]
+
+GROUP = 32  # columns that one thread transforms together, memory permitting
+
+
+def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: Create) -> None:
+    """Fill the array that `create` makes with L[J, pq], p ≥ q."""
+    integrals = columns.integrals
+    n_ao, n_mo = coefficients.shape
+    shape = (len(basis.pivots), n_mo * (n_mo + 1) // 2)
+    height, width = chunk_shape(*shape)
+    store = create(shape, (height, width))
+    whole = 8 * shape[0] * shape[1]
+
+    per_column = 8 * (integrals.size + shape[1])
+    per_half = 8 * n_ao * n_mo * integrals.threads
+    first_step = height * per_column + (MIN_GROUP + 3) * per_half
+    second_step = 8 * width * (2 * shape[0] + SOLVE_BLOCK)
+    in_memory = isinstance(store, np.ndarray)
+    room = columns.make_room(max(first_step, second_step) + (whole if in_memory else 0))
+    if not in_memory and room >= whole + GROUP * per_half:
+        x, room = np.empty(shape), room - whole
+    else:
+        x = store
+    group = min(GROUP, MIN_GROUP + room // (2 * per_half))
+    batch = height * min(-(-2 * group * integrals.threads // height), 1 + room // (2 * height * per_column))
+
+    # Pivots of one shell pair share their integrals, so X holds them side by side.
+    order = np.argsort(integrals.shell_pair[basis.pivots], kind="stable")
+    _transform(columns, basis.pivots[order], coefficients, x, batch, group)
+
+    substitution, rows = Substitution(basis.factor), np.argsort(order)
+    for start in range(0, shape[1], width):
+        pq = slice(start, start + width)
+        store[:, pq] = substitution.apply(x[:, pq][rows])
+    log.info("Cholesky vectors: %d written", shape[0])
+
+
+def _transform(columns: Columns, pivots: Array, coefficients: Array, x: Any, batch: int, group: int) -> None:
+    """Fill X[K, pq], `batch` rows at a time."""
+    transformation = Transformation(columns.integrals, coefficients)
+
+    def transformed(kets: Array) -> Array:
+        ao = columns.block(kets)
+        columns.forget(kets)
+        mo = np.empty((len(kets), x.shape[1]))
+        size = min(group, -(-len(kets) // columns.integrals.threads))
+        groups = [slice(start, start + size) for start in range(0, len(kets), size)]
+        in_parallel(lambda rows: transformation.apply(ao[rows], mo[rows]), groups)
+        return mo
+
+    # The products are too small for BLAS to share out well, so each thread takes its own columns.
+    with threadpool_limits(1, user_api="blas"):
+        for start in range(0, len(pivots), batch):
+            x[start : start + batch] = transformed(pivots[start : start + batch])
+            if 4 * start // len(pivots) < 4 * (start + batch) // len(pivots):
+                log.info(
+                    "Cholesky vectors: %d of %d transformed", min(start + batch, len(pivots)), len(pivots)
+                )
+
+
+class Transformation:
+    """Symmetric matrices from significant AO pairs to packed MO pairs.
+
+    With T the lower triangle of M and half its diagonal, Cᵀ M C = Y + Yᵀ where Y = Cᵀ (T C). The product
+    T C runs over the significant pairs alone.
+    """
+
+    def __init__(self, integrals: PairIntegrals, coefficients: Array) -> None:
+        self._coefficients = coefficients
+        self._beta = integrals.beta
+        self._on_diagonal = np.flatnonzero(integrals.alpha == integrals.beta)
+        used, starts = np.unique(integrals.alpha, return_index=True)
+        self._rows = [slice(*ends) for ends in zip(starts, [*starts[1:], integrals.size], strict=True)]
+        self._left = np.ascontiguousarray(coefficients[used].T)
+        n_mo = coefficients.shape[1]
+        p, q = np.tril_indices(n_mo)
+        self._pq, self._qp = p * n_mo + q, q * n_mo + p
+
+    def apply(self, ao: Array, mo: Array) -> None:
+        """Fill mo[K, pq] from ao[K, αβ], which is spoilt."""
+        ao[:, self._on_diagonal] *= 0.5
+        half = np.empty((len(ao), len(self._rows), len(self._left)))
+        for alpha, pairs in enumerate(self._rows):
+            np.matmul(ao[:, pairs], self._coefficients[self._beta[pairs]], out=half[:, alpha])
+        for k in range(len(ao)):
+            y = self._left @ half[k]
+            np.add(y.take(self._pq), y.take(self._qp), out=mo[k])
