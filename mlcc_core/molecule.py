@@ -37,6 +37,19 @@ def build_mole(cluster: Cluster) -> gto.Mole:
     return mol
 
 
+def build_atom(element: str, basis: str, ecp: str, cartesian: bool) -> gto.Mole:
+    """A neutral atom at the origin, with the AOs that it has in a cluster."""
+    atom = gto.Mole(
+        atom=[(element, (0.0, 0.0, 0.0))],
+        basis={element: _load_basis(element, basis)},
+        ecp={element: _load_ecp(element, ecp)} if ecp else {},
+        cart=cartesian,
+        spin=None,
+        verbose=0,
+    )
+    return atom.build(dump_input=False, parse_arg=False)
+
+
 def ao_atoms(mol: gto.Mole) -> Array:
     """The atom of each AO. `mask[ao_atoms(mol)]` turns a mask of atoms into one of AOs."""
     slices = mol.aoslice_by_atom()

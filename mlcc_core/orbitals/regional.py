@@ -1,0 +1,44 @@
+"""Share the correlated orbitals among the levels by the atoms of each level's region."""
+
+import numpy as np
+
+from mlcc_core.molecule import build_mole
+from mlcc_core.options import PartitionOptions
+from mlcc_core.orbitals.localized import Localizer, complement
+from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster, Reference
+from mlcc_core.reference.atoms import minimal_basis
+
+
+def split_by_regions(
+    cluster: Cluster, reference: Reference, options: PartitionOptions
+) -> list[tuple[Array, Array]]:
+    """Each level's (occupied, virtual) orbitals, as orthonormal columns in the canonical basis.
+
+    A level chooses from what the levels above it left, and the lowest takes the rest. The orbitals of
+    `reference.core` go whole to the highest level.
+    """
+    localizer = Localizer(cluster, build_mole(cluster))
+    occupied, virtual = np.hsplit(reference.coefficients, [reference.n_occupied])
+    core = reference.core
+    left_occupied, left_virtual = complement(core), np.eye(virtual.shape[1])
+    above = np.zeros(len(cluster.elements), dtype=bool)
+    blocks = []
+    for level in options.levels[:-1]:
+        atoms = cluster.atoms_in(*CORRELATED_REGIONS[: CORRELATED_REGIONS.index(level) + 1])
+        holes, particles = occupied @ left_occupied, virtual @ left_virtual
+        if options.type == "fragment":
+            own_holes, other_holes = localizer.fragment(
+                holes, atoms, reference.all_occupied, minimal_basis(cluster)
+            )
+        else:
+            own_holes, other_holes = localizer.cholesky(holes, atoms, options.pivot_threshold)
+        if options.type == "cholesky":
+            own_particles, other_particles = localizer.cholesky(particles, atoms, options.pivot_threshold)
+        else:
+            own_particles, other_particles = localizer.projected(particles, atoms & ~above)
+        blocks.append((left_occupied @ own_holes, left_virtual @ own_particles))
+        left_occupied, left_virtual = left_occupied @ other_holes, left_virtual @ other_particles
+        above = atoms
+    blocks.append((left_occupied, left_virtual))
+    blocks[0] = (np.hstack([core, blocks[0][0]]), blocks[0][1])
+    return blocks

@@ -1,0 +1,123 @@
+"""The reference of a cluster, from start density to correlated space."""
+
+from dataclasses import replace
+
+import numpy as np
+from pyscf import scf
+
+from mlcc_core.errors import InputError
+from mlcc_core.memory import spare
+from mlcc_core.molecule import build_mole
+from mlcc_core.options import ReferenceOptions
+from mlcc_core.orbitals.localized import Localizer
+from mlcc_core.records import Array, Cluster, Reference
+from mlcc_core.reference import multilevel
+from mlcc_core.reference.checks import check, minimum_memory
+from mlcc_core.reference.molecules import molecular_density, polarized_orbitals
+from mlcc_core.reference.operators import (
+    charge_positions,
+    charge_potential,
+    core_hamiltonian,
+    nuclear_energy,
+    orthonormal_basis,
+)
+from mlcc_core.reference.repulsion import make_repulsion
+from mlcc_core.reference.scf import Problem, converge
+from mlcc_core.reference.space import HartreeFock, correlated_space
+
+
+def build_reference(
+    cluster: Cluster, options: ReferenceOptions, memory: int, solute_orbitals: Array | None = None
+) -> Reference:
+    """Converge Hartree-Fock, multilevel if there are frozen atoms, within `memory` bytes.
+
+    `solute_orbitals`, the `all_occupied` of the bare solute, only shorten the iterations.
+    """
+    check(cluster, options)
+    room = spare(memory, minimum_memory(cluster, options), "The Hartree-Fock reference")
+    localizer = Localizer(cluster, build_mole(cluster))
+    problem, start = _prepare(localizer, options, room, solute_orbitals)
+    solution, iterations = converge(problem, start, options.threshold)
+    occupied, virtual = problem.basis @ solution.occupied, problem.basis @ solution.virtual
+    energies = np.split(solution.orbital_energies(), [solution.n_occupied])
+    state = HartreeFock(solution.energy, occupied, virtual, *energies)
+    reference = correlated_space(localizer, state, options)
+    return replace(reference, iterations=iterations, warnings=_warnings(cluster, state))
+
+
+def reference_from_rhf(cluster: Cluster, rhf: scf.hf.RHF, options: ReferenceOptions) -> Reference:
+    """The correlated space of a converged PySCF calculation on the same atoms and AOs as `cluster`."""
+    if not isinstance(rhf, scf.hf.RHF) or isinstance(rhf, scf.rohf.ROHF) or hasattr(rhf, "xc"):
+        raise InputError(f"The reference must be a closed-shell RHF, not {type(rhf).__name__}.")
+    if not rhf.converged:
+        raise InputError("The RHF object has not converged. Run it first, or pass its Mole.")
+    if cluster.atoms_in("frozen").any():
+        raise InputError("A converged RHF cannot have a `frozen` region. Pass its Mole, or use `hf`.")
+    check(cluster, options)
+    localizer = Localizer(cluster, build_mole(cluster))
+    overlap, filled = rhf.get_ovlp(), rhf.mo_occ > 0
+    if overlap.shape != localizer.overlap.shape or np.abs(overlap - localizer.overlap).max() > 1e-7:
+        raise InputError("The RHF object's atoms or basis differ from the method's. Pass its Mole instead.")
+    if np.any(rhf.mo_occ[filled] != 2) or filled.sum() != localizer.mol.nelectron // 2:
+        raise InputError(f"The RHF object does not hold {localizer.mol.nelectron} electrons in pairs.")
+    order = np.argsort(rhf.mo_energy, kind="stable")
+    holes, particles = order[filled[order]], order[~filled[order]]
+    orbitals, energies = np.asarray(rhf.mo_coeff), np.asarray(rhf.mo_energy)
+    state = HartreeFock(
+        float(rhf.e_tot), orbitals[:, holes], orbitals[:, particles], energies[holes], energies[particles]
+    )
+    return replace(correlated_space(localizer, state, options), warnings=_warnings(cluster, state))
+
+
+def _prepare(
+    localizer: Localizer, options: ReferenceOptions, room: int, solute_orbitals: Array | None
+) -> tuple[Problem, Array]:
+    """The problem to iterate on, and its start orbitals.
+
+    The molecules are solved first, so that their integrals are gone before the cluster's are made.
+    """
+    cluster, mol = localizer.cluster, localizer.mol
+    if not cluster.atoms_in("frozen").any():
+        density = molecular_density(cluster, mol, solute_orbitals)
+        whole = _whole_problem(localizer, options.algorithm, room)
+        return whole, whole.aufbau(density)
+    if options.start == "molecules":
+        orbitals, is_frozen = polarized_orbitals(cluster, mol, options.algorithm, room)
+        whole = _whole_problem(localizer, options.algorithm, room)
+        active, frozen = multilevel.start_from_molecules(localizer, whole, orbitals, is_frozen)
+    else:
+        whole = _whole_problem(localizer, options.algorithm, room)
+        active, frozen = multilevel.start_from_atoms(localizer, whole, options.localization)
+    problem = multilevel.active_problem(localizer, whole, active, frozen)
+    return problem, np.eye(problem.basis.shape[1])
+
+
+def _whole_problem(localizer: Localizer, algorithm: str, room: int) -> Problem:
+    mol = localizer.mol
+    positions, charges = charge_positions(localizer.cluster), localizer.cluster.charge_values
+    return Problem(
+        hamiltonian=core_hamiltonian(mol) + charge_potential(mol, positions, charges),
+        repulsion=make_repulsion(mol, algorithm, room),
+        basis=orthonormal_basis(localizer.overlap),
+        n_occupied=mol.nelectron // 2,
+        constant=nuclear_energy(mol, positions, charges),
+    )
+
+
+def _warnings(cluster: Cluster, state: HartreeFock) -> list[str]:
+    found = []
+    n_ao, n_orbitals = len(state.occupied), state.occupied.shape[1] + state.virtual.shape[1]
+    if n_orbitals < n_ao and not cluster.atoms_in("frozen").any():
+        found.append(f"The basis is nearly dependent: {n_ao - n_orbitals} of {n_ao} functions were left out.")
+    highest = state.occupied_energies.max(initial=-np.inf)
+    if highest > state.virtual_energies.min(initial=np.inf):
+        found.append(
+            "An occupied orbital lies above a virtual one: a closed shell may not describe this system."
+        )
+    # Point charges shift every orbital energy by the potential of their own surface.
+    if highest > 0 and not len(cluster.charge_values):
+        found.append(
+            f"The highest occupied orbital is unbound ({highest:+.3f} hartree), so the excitations depend "
+            "strongly on the basis. Add diffuse functions or solvent."
+        )
+    return found

@@ -1,0 +1,100 @@
+"""What can be said of a reference before it is computed: refusals, sizes and memory."""
+
+import numpy as np
+from pyscf import gto
+from pyscf.data import elements
+from pyscf.data.nist import BOHR
+
+from mlcc_core.errors import InputError
+from mlcc_core.memory import MB
+from mlcc_core.molecule import ao_atoms, build_mole
+from mlcc_core.options import ReferenceOptions
+from mlcc_core.orbitals.localized import lewis_pairs
+from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
+from mlcc_core.reference.molecules import split_molecules
+from mlcc_core.reference.operators import charge_positions
+from mlcc_core.reference.repulsion import working_bytes
+from mlcc_core.reference.scf import DIIS_SIZE
+from mlcc_core.reference.space import count_core
+
+CLOSEST_ANGSTROM = 0.1
+MATRICES = 2 * DIIS_SIZE + 20  # of the AO size, alive at once
+BUFFERS = 60 * MB  # of BLAS, the free atoms and molecules, and the point charges
+
+
+def check(cluster: Cluster, options: ReferenceOptions) -> None:
+    """Raise InputError for a cluster whose reference cannot be computed."""
+    mol = build_mole(cluster)
+    if mol.nelectron > 2 * mol.nao:
+        raise InputError(
+            f"The basis has {mol.nao} functions, too few for {mol.nelectron} electrons. Check the charge, "
+            "and name under `ecp` any core potential that the basis was made for."
+        )
+    _check_distances(cluster, mol)
+    _check_core(cluster, mol)
+    frozen = cluster.atoms_in("frozen")
+    if frozen.all():
+        raise InputError("Every atom is in the `frozen` region. Put the solute in a region above it.")
+    if frozen.any() and options.start == "molecules":
+        _check_whole_molecules(cluster, mol, frozen)
+
+
+def count_orbitals(cluster: Cluster, options: ReferenceOptions) -> tuple[int, int]:
+    """The correlated occupied and virtual orbitals to expect.
+
+    The counts are exact when every atom is correlated and the basis is independent. `localization:
+    cholesky` can add occupied orbitals of the neighbours.
+    """
+    mol = build_mole(cluster)
+    correlated = cluster.atoms_in(*CORRELATED_REGIONS)
+    pairs = mol.nelectron // 2 if correlated.all() else lewis_pairs(cluster, mol, correlated)
+    n_frozen = count_core(mol, correlated & ~np.asarray(cluster.core, bool)) if options.frozen_core else 0
+    n_ao = int(correlated[ao_atoms(mol)].sum())
+    if options.start == "molecules" and not cluster.atoms_in("hf").any():
+        return max(0, pairs - n_frozen), n_ao - pairs
+    return max(0, pairs - n_frozen), min(n_ao, int(mol.nao) - mol.nelectron // 2)
+
+
+def minimum_memory(cluster: Cluster, options: ReferenceOptions) -> int:
+    """The bytes that the reference needs beyond the interpreter's own, when it keeps no integrals."""
+    mol = build_mole(cluster)
+    return BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(mol, options.algorithm)
+
+
+def _check_distances(cluster: Cluster, mol: gto.Mole) -> None:
+    sites = np.vstack([mol.atom_coords(), charge_positions(cluster)])
+    for atom in range(mol.natm):
+        distances = np.linalg.norm(sites[atom + 1 :] - sites[atom], axis=1) * BOHR
+        if distances.min(initial=np.inf) < CLOSEST_ANGSTROM:
+            site = atom + 1 + distances.argmin()
+            other = f"atom {cluster.atom_numbers[site]}" if site < mol.natm else "a point charge"
+            raise InputError(
+                f"Atom {cluster.atom_numbers[atom]} is {distances.min():.3f} Å from {other}. "
+                "Remove the duplicate, and check that the coordinates are in ångström."
+            )
+
+
+def _check_core(cluster: Cluster, mol: gto.Mole) -> None:
+    for atom in np.flatnonzero(cluster.core):
+        name = f"Atom {cluster.atom_numbers[atom]} ({cluster.elements[atom]})"
+        if elements.charge(cluster.elements[atom]) < 3:
+            raise InputError(f"{name} has no core to excite. Name atoms from lithium on.")
+        if mol.atom_nelec_core(atom):
+            raise InputError(f"{name} has a core potential in place of its 1s. Use an all-electron basis.")
+        if cluster.regions[atom] not in CORRELATED_REGIONS:
+            raise InputError(f"{name} is not correlated, so its 1s cannot be excited. Widen the regions.")
+
+
+def _check_whole_molecules(cluster: Cluster, mol: gto.Mole, frozen: Array) -> None:
+    for atoms, molecule, electrons in split_molecules(cluster, mol):
+        name = f"the molecule of atom {molecule.atom_numbers[0]}"
+        if frozen[atoms].any() and not frozen[atoms].all():
+            raise InputError(
+                f"The `frozen` region holds only part of {name}, and `reference.start: molecules` needs "
+                "whole ones. Move the region's edge, narrow the solute, or set `reference.start: atoms`."
+            )
+        if electrons % 2 or electrons <= 0:
+            raise InputError(
+                f"`reference.start: molecules` needs closed shells, but {name} has {electrons} electrons. "
+                "Check its charge, or set `reference.start: atoms`."
+            )

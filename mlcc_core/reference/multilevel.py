@@ -1,0 +1,43 @@
+"""Multilevel Hartree-Fock: freeze part of an idempotent start density, and optimise only the rest."""
+
+import numpy as np
+
+from mlcc_core.orbitals.localized import Localizer, complement, inverse_root
+from mlcc_core.records import Array
+from mlcc_core.reference.atoms import atomic_density
+from mlcc_core.reference.scf import Problem
+from mlcc_core.reference.space import own_occupied
+
+
+def start_from_atoms(localizer: Localizer, whole: Problem, localization: str) -> tuple[Array, Array]:
+    """The active and the frozen occupied orbitals of one diagonalisation with the atoms' densities."""
+    cluster = localizer.cluster
+    orbitals = whole.aufbau(atomic_density(cluster), rough=False)
+    occupied = whole.basis @ orbitals[:, : whole.n_occupied]
+    active, frozen = own_occupied(localizer, occupied, ~cluster.atoms_in("frozen"), occupied, localization)
+    return occupied @ active, occupied @ frozen
+
+
+def start_from_molecules(
+    localizer: Localizer, whole: Problem, orbitals: Array, is_frozen: Array
+) -> tuple[Array, Array]:
+    """The active and the frozen occupied orbitals from the molecules' own, which overlap.
+
+    Symmetric orthogonalisation changes them least, and shares the tails evenly between neighbours.
+    """
+    in_basis = whole.basis.T @ localizer.overlap @ orbitals
+    occupied = whole.basis @ in_basis @ inverse_root(in_basis.T @ in_basis)
+    return occupied[:, ~is_frozen], occupied[:, is_frozen]
+
+
+def active_problem(localizer: Localizer, whole: Problem, active: Array, frozen: Array) -> Problem:
+    """The problem of the `active` orbitals and their atoms' PAOs, with F = h + G(D_frozen) + G(D_active).
+
+    Its basis begins with `active`, so the unit matrix is its start.
+    """
+    occupied = whole.basis.T @ localizer.overlap @ np.hstack([active, frozen])
+    virtual = whole.basis @ complement(occupied)
+    paos = virtual @ localizer.projected(virtual, ~localizer.cluster.atoms_in("frozen"))[0]
+    embedded = whole.hamiltonian + whole.repulsion(frozen)
+    constant = whole.constant + float(np.vdot(frozen, (whole.hamiltonian + embedded) @ frozen))
+    return Problem(embedded, whole.repulsion, np.hstack([active, paos]), active.shape[1], constant)

@@ -1,0 +1,192 @@
+"""Closed-shell Hartree-Fock within a given orbital space: DIIS, then Newton steps if that stalls."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlcc_core.errors import ConvergenceError
+from mlcc_core.records import Array
+from mlcc_core.reference.operators import Repulsion
+from mlcc_core.solvers.diis import DIIS
+
+logger = logging.getLogger(__name__)
+
+DIIS_SIZE = 12
+DIIS_ITERATIONS = 60
+DIIS_PATIENCE = 10  # iterations without a new smallest gradient
+NEWTON_ITERATIONS = 80
+ROUGH_GRADIENT = 3e-4  # above this, single precision does not slow the convergence
+
+
+@dataclass(frozen=True)
+class Determinant:
+    """Orbitals as columns over the problem's basis, occupied first, with their Fock matrix in that basis."""
+
+    orbitals: Array
+    n_occupied: int
+    fock: Array
+    energy: float
+
+    @property
+    def occupied(self) -> Array:
+        return self.orbitals[:, : self.n_occupied]
+
+    @property
+    def virtual(self) -> Array:
+        return self.orbitals[:, self.n_occupied :]
+
+    def gradient(self) -> Array:
+        """F_ai, a quarter of the energy's derivative with respect to the rotation of i into a."""
+        return self.virtual.T @ (self.fock @ self.occupied)
+
+    def error(self) -> float:
+        return float(np.abs(self.gradient()).max(initial=0.0))
+
+    def canonical(self) -> "Determinant":
+        blocks = [c @ np.linalg.eigh(c.T @ self.fock @ c)[1] for c in (self.occupied, self.virtual)]
+        return Determinant(np.hstack(blocks), self.n_occupied, self.fock, self.energy)
+
+    def orbital_energies(self) -> Array:
+        return np.sum(self.orbitals * (self.fock @ self.orbitals), axis=0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise E = constant + Tr D (2h + G(D)) over the densities of `n_occupied` orbitals in `basis`."""
+
+    hamiltonian: Array  # h over AOs, with the potential of any frozen electrons
+    repulsion: Repulsion
+    basis: Array  # (ao, function), orthonormal
+    n_occupied: int
+    constant: float = 0.0
+
+    def evaluate(self, orbitals: Array, rough: bool = False) -> Determinant:
+        occupied = self.basis @ orbitals[:, : self.n_occupied]
+        fock = self.hamiltonian + self.repulsion(occupied, rough)
+        energy = self.constant + float(np.vdot(occupied, (self.hamiltonian + fock) @ occupied))
+        return Determinant(orbitals, self.n_occupied, self.basis.T @ fock @ self.basis, energy)
+
+    def aufbau(self, density_factor: Array, rough: bool = True) -> Array:
+        """The eigenvectors of the Fock matrix of a density that need not be idempotent."""
+        fock = self.hamiltonian + self.repulsion(density_factor, rough)
+        return np.linalg.eigh(self.basis.T @ fock @ self.basis)[1]
+
+
+def converge(
+    problem: Problem, orbitals: Array, threshold: float, log_level: int = logging.INFO
+) -> tuple[Determinant, int]:
+    """The canonical determinant with every |F_ai| below `threshold`, and the iterations it took."""
+    iterations = 0
+
+    def report(state: Determinant) -> float:
+        nonlocal iterations
+        iterations += 1
+        error = state.error()
+        logger.log(log_level, "Hartree-Fock %3d: energy %.9f, gradient %.1e", iterations, state.energy, error)
+        return error
+
+    state, converged = _extrapolate(problem, orbitals, threshold, report)
+    if not converged:
+        logger.log(log_level, "DIIS stalls; going on with second-order steps")
+        state = _minimize(problem, problem.evaluate(state.orbitals), threshold, report)
+    return state.canonical(), iterations
+
+
+def _extrapolate(
+    problem: Problem, orbitals: Array, threshold: float, report: Callable[[Determinant], float]
+) -> tuple[Determinant, bool]:
+    """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met."""
+    diis = DIIS(size=DIIS_SIZE)
+    rough, smallest, stalled = True, np.inf, 0
+    visited: list[Determinant] = []
+    for _ in range(DIIS_ITERATIONS):
+        state = problem.evaluate(orbitals, rough)
+        if rough and state.error() < threshold:
+            rough = False
+            state = problem.evaluate(orbitals)
+        error = report(state)
+        if error < threshold:
+            return state, True
+        visited = [min([*visited, state], key=lambda each: each.energy)]
+        smallest, stalled = (error, 0) if error < smallest else (smallest, stalled + 1)
+        if stalled == DIIS_PATIENCE:
+            break
+        rough = rough and error > ROUGH_GRADIENT and stalled < 2
+        product = state.fock @ state.occupied @ state.occupied.T
+        commutator = (product - product.T)[np.tril_indices_from(product, -1)]
+        fock = diis.extrapolate(state.fock.ravel().copy(), commutator).reshape(product.shape)
+        orbitals = np.linalg.eigh(fock)[1]
+    return visited[0], False
+
+
+def _minimize(
+    problem: Problem, state: Determinant, threshold: float, report: Callable[[Determinant], float]
+) -> Determinant:
+    """Newton steps in a trust region. The energy never rises, so they cannot oscillate as DIIS can."""
+    radius = 0.3
+    for _ in range(NEWTON_ITERATIONS):
+        state = state.canonical()
+        if report(state) < threshold:
+            return state
+        step, predicted = _newton_step(problem, state, radius)
+        trial = problem.evaluate(_rotate(state, step))
+        change = trial.energy - state.energy
+        if -predicted < 1e-12 * max(1.0, abs(state.energy)):
+            # The energy no longer resolves the step, so the gradient judges it.
+            agreement = float(np.linalg.norm(trial.gradient()) < np.linalg.norm(state.gradient()))
+        else:
+            agreement = change / predicted
+        if agreement > 0:
+            state = trial
+        if agreement < 0.25:
+            radius *= 0.3
+        elif agreement > 0.75:
+            radius = min(2 * radius, 0.6)
+    raise ConvergenceError(
+        f"Hartree-Fock did not converge: after DIIS and {NEWTON_ITERATIONS} second-order steps the gradient "
+        f"is {state.error():.1e}, and the threshold {threshold:.1e}. Check the geometry and the charge."
+    )
+
+
+def _newton_step(problem: Problem, state: Determinant, radius: float) -> tuple[Array, float]:
+    """Steihaug's truncated conjugate gradients: a rotation κ_ai and the energy change that it predicts.
+
+    The model is ΔE = 4 (g·κ + ½ κ·Hκ), with g = F_ai and Hκ = (ε_a − ε_i) κ_ai + G(δD)_ai.
+    """
+    energies = state.orbital_energies()
+    gaps = energies[state.n_occupied :, None] - energies[: state.n_occupied]
+    scale = np.sqrt(np.maximum(gaps, 0.1))
+    occupied, virtual = problem.basis @ state.occupied, problem.basis @ state.virtual
+
+    def hessian(scaled: Array) -> Array:
+        rotation = scaled / scale
+        size = np.linalg.norm(rotation)
+        moved = virtual @ rotation / size
+        # G is linear, and δD = C δCᵀ + δC Cᵀ is half the difference of these two densities.
+        response = (problem.repulsion(occupied + moved) - problem.repulsion(occupied - moved)) * size / 2
+        return (gaps * rotation + virtual.T @ response @ occupied) / scale
+
+    gradient = state.gradient() / scale
+    step, residual, direction = np.zeros_like(gradient), gradient, -gradient
+    for _ in range(30):
+        image = hessian(direction)
+        curvature, squared = np.vdot(direction, image), np.vdot(residual, residual)
+        along, norm = np.vdot(step, direction), np.vdot(direction, direction)
+        to_edge = (np.sqrt(along**2 + norm * (radius**2 - np.vdot(step, step))) - along) / norm
+        length = min(squared / curvature, to_edge) if curvature > 0 else to_edge
+        step, residual = step + length * direction, residual + length * image
+        if length == to_edge or np.linalg.norm(residual) < 0.02 * np.linalg.norm(gradient):
+            break
+        direction = np.vdot(residual, residual) / squared * direction - residual
+    return step / scale, 2 * float(np.vdot(step, gradient + residual))
+
+
+def _rotate(state: Determinant, step: Array) -> Array:
+    """The orbitals times exp(κ − κᵀ), which turns each pair of κ's singular vectors by their angle."""
+    left, angles, right = np.linalg.svd(step, full_matrices=False)
+    holes, particles = state.occupied @ right.T, state.virtual @ left
+    occupied = state.occupied + (holes * (np.cos(angles) - 1) + particles * np.sin(angles)) @ right
+    virtual = state.virtual + (particles * (np.cos(angles) - 1) - holes * np.sin(angles)) @ left.T
+    return np.hstack([occupied, virtual])
