@@ -27,7 +27,7 @@ def davidson(
     `count` give spare roots.
     """
     followed, length = start.shape
-    capacity = 3 * followed + 12 * count + 12
+    capacity = ritz.capacity(followed, count)
     basis, images = (Rows(capacity, length, start.dtype, scratch) for _ in range(2))
     matrix = np.zeros((0, 0))
     new, products = _orthonormalise(start, basis), 0

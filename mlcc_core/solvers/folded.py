@@ -21,11 +21,6 @@ from mlcc_core.solvers import ritz
 log = logging.getLogger(__name__)
 
 
-def capacity(followed: int, count: int) -> int:
-    """The largest number of vectors in the subspace."""
-    return 3 * followed + 12 * count + 12
-
-
 def folded_davidson(
     multiply: Callable[[Array, Array], tuple[Array, Array]],
     precondition: ritz.Preconditioner,
@@ -53,7 +48,9 @@ def folded_davidson(
         inverse = np.linalg.inv(expansion)
         metric = (expansion * (1 + slopes)) @ inverse
         matrix = (basis @ images.T + expansion * frequencies * slopes) @ inverse
-        values, rotation, blocks = ritz.lowest_ritz_pairs(np.linalg.solve(metric, matrix), followed, threshold)
+        values, rotation, blocks = ritz.lowest_ritz_pairs(
+            np.linalg.solve(metric, matrix), followed, threshold
+        )
         wanted = ritz.whole_sets(values, count, threshold)
         coefficients = inverse @ rotation
         roots = rotation.T @ basis
@@ -67,11 +64,12 @@ def folded_davidson(
             *(name, iteration, norms[:wanted].max(), len(pending)),
         )
         if not len(pending):
-            return ritz.Roots(values, roots, wanted, iteration, products)
+            root_slopes = (rotation.T @ metric @ rotation).diagonal() - 1
+            return ritz.Roots(values, roots, wanted, iteration, products, root_slopes)
 
         new_frequencies = values[pending].real
         new = np.array([roots[k] - precondition(residuals[k], values[k].real) for k in pending])
-        if len(vectors) + len(new) > capacity(followed, count):
+        if len(vectors) + len(new) > ritz.capacity(followed, count):
             finished = np.setdiff1d(np.arange(len(values)), pending)
             recent = np.arange(2 * len(pending))
             heaviest = np.abs(coefficients[:, finished]).argsort(axis=0)[-2:]

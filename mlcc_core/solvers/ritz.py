@@ -27,6 +27,12 @@ class Roots:
     count: int
     iterations: int
     products: int
+    slopes: Array | None = None  # -dA/dω along each vector, if the matrix depends on ω
+
+
+def capacity(followed: int, count: int) -> int:
+    """The largest subspace for `count` wanted roots among `followed`."""
+    return 3 * followed + 10 * count + 12
 
 
 def close_sets(values: Array, tolerance: float) -> list[Array]:

@@ -1,0 +1,149 @@
+"""The Jacobians as the solvers see them: products of flat vectors, a few at a time.
+
+`FoldedProblem` serves CCS and MLCC2, and `DoublesProblem` serves MLCCSD. They have the same methods.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mlcc_core.cc.ccsd_jacobian import CCSDJacobian
+from mlcc_core.cc.doubles import PerturbativeDoubles
+from mlcc_core.cc.jacobian import FoldedJacobian, SharedTerms
+from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
+from mlcc_core.cc.space import Packing
+from mlcc_core.cc.tensors import batches, spin_adapted, spin_adapted_block
+from mlcc_core.records import Array
+from mlcc_core.solvers.davidson import davidson
+from mlcc_core.solvers.diis import find_root
+from mlcc_core.solvers.folded import folded_davidson
+from mlcc_core.solvers.ritz import Roots
+
+
+@dataclass(frozen=True)
+class Amplitudes:
+    """Singles, and a function that gives the doubles for a batch of their first occupied index."""
+
+    singles: Array
+    rows: Callable[[slice], Array]
+
+
+class FoldedProblem:
+    def __init__(
+        self, shared: SharedTerms, holes: SingleHoleStates, core: Sequence[int], trials: int
+    ) -> None:
+        self.shared, self.trials = shared, trials
+        self.jacobian = FoldedJacobian(shared, core)
+        self.packing = Packing(shared.space, core=core)
+        self.precondition = holes.solve
+
+    def solve(self, side: str, start: Array, values: Array, count: int, threshold: float, name: str) -> Roots:
+        """The lowest roots on the `right` or `left`, from start vectors and their rough `values`."""
+        product = self.jacobian.right if side == "right" else self.jacobian.left
+
+        def multiply(vectors: Array, frequencies: Array) -> tuple[Array, Array]:
+            images, slopes = np.empty_like(vectors), np.empty(len(vectors))
+            for m in batches(len(vectors), self.trials):
+                sigma, slopes[m] = product(self.packing.singles(vectors[m]), frequencies[m])
+                images[m] = self.packing.pack_singles(sigma)
+            return images, slopes
+
+        start = start.astype(self.shared.dtype)
+        return folded_davidson(multiply, self.precondition, start, values, count, threshold, name)
+
+    def multipliers(self, threshold: float) -> tuple[Amplitudes, int]:
+        """The solution of Aᵀ t̄ = -η, and the number of iterations."""
+
+        def residual(vector: Array) -> Array:
+            return self.jacobian.left(self._singles(vector)[None], np.zeros(1), energy=True)[0].ravel()
+
+        precondition = partial(self.precondition, shift=0.0)
+        start, scratch = np.zeros(self.packing.size), self.shared.vectors.scratch
+        vector, iterations = find_root(residual, precondition, start, threshold, scratch, "multipliers")
+        singles = self._singles(vector)
+        return _left(singles, self.jacobian.left_doubles(singles, 0.0, energy=True)), iterations
+
+    def left_start(self, right_vectors: Array) -> Array:
+        return right_vectors
+
+    def right_amplitudes(self, vector: Array, value: float) -> Amplitudes:
+        singles = self._singles(vector)
+        return Amplitudes(singles, self.jacobian.right_doubles(singles, value).rows)
+
+    def left_amplitudes(self, vector: Array, value: float) -> Amplitudes:
+        singles = self._singles(vector)
+        return _left(singles, self.jacobian.left_doubles(singles, value))
+
+    def singles_weights(self, roots: Roots) -> Array:
+        """The share of single excitations in the norm of each R|HF⟩."""
+        assert roots.slopes is not None
+        return 1 / (1 + roots.slopes)
+
+    def _singles(self, vector: Array) -> Array:
+        return self.packing.singles(vector).astype(self.shared.dtype)
+
+
+def _left(singles: Array, doubles: PerturbativeDoubles) -> Amplitudes:
+    return Amplitudes(singles, lambda i: spin_adapted_block(doubles.rows(i)))
+
+
+class DoublesProblem:
+    def __init__(
+        self, jacobian: CCSDJacobian, holes: SingleHoleStates, core: Sequence[int], trials: int
+    ) -> None:
+        self.shared, self.jacobian, self.trials = jacobian.shared, jacobian, trials
+        s = self.shared.space
+        self.packing = Packing(s, s.o, s.v, core)
+        self.precondition = Preconditioner(holes, self.packing, self.shared.gaps)
+
+    def multiply(self, side: str, vectors: Array) -> Array:
+        product = self.jacobian.right if side == "right" else self.jacobian.left
+        images = np.empty_like(vectors)
+        for m in batches(len(vectors), self.trials):
+            singles, doubles = product(
+                self.packing.singles(vectors[m]), [self.packing.doubles(vector) for vector in vectors[m]]
+            )
+            for row in reversed(range(len(singles))):
+                images[m][row] = self.packing.pack(singles[row], doubles.pop())
+        return images
+
+    def solve(self, side: str, start: Array, values: Array, count: int, threshold: float, name: str) -> Roots:
+        """The lowest roots on the `right` or `left`. The start vectors are overwritten."""
+        multiply, start = partial(self.multiply, side), start.astype(self.shared.dtype, copy=False)
+        return davidson(
+            multiply, self.precondition, start, count, threshold, self.shared.vectors.scratch, name
+        )
+
+    def multipliers(self, threshold: float) -> tuple[Amplitudes, int]:
+        """The solution of Aᵀ t̄ = -η, and the number of iterations."""
+        gradient = self.packing.pack(*self.jacobian.energy_gradient())
+
+        def residual(vector: Array) -> Array:
+            return self.multiply("left", vector[None])[0] + gradient
+
+        start = 2 * self.packing.pack(self.shared.ground.t1, spin_adapted(self.jacobian.x2))
+        start, scratch = start.astype(self.shared.dtype), self.shared.vectors.scratch
+        vector, iterations = find_root(residual, self.precondition, start, threshold, scratch, "multipliers")
+        return self.left_amplitudes(vector, 0.0), iterations
+
+    def left_start(self, right_vectors: Array) -> Array:
+        """The left vectors that a Hermitian theory would have."""
+        start, packing = np.empty_like(right_vectors), self.packing
+        for left, right in zip(start, right_vectors, strict=True):
+            left[:] = packing.pack(packing.singles(right), spin_adapted(packing.doubles(right)))
+        return start
+
+    def right_amplitudes(self, vector: Array, value: float) -> Amplitudes:
+        return Amplitudes(self.packing.singles(vector), self.packing.doubles(vector).__getitem__)
+
+    left_amplitudes = right_amplitudes
+
+    def singles_weights(self, roots: Roots) -> Array:
+        """The share of single excitations in the norm of each R|HF⟩."""
+        singles = np.square(roots.vectors[:, : self.packing.n_singles]).sum(axis=1)
+        return singles / [self.left_start(vector[None])[0] @ vector for vector in roots.vectors]
+
+
+Problem = FoldedProblem | DoublesProblem

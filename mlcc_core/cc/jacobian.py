@@ -1,0 +1,152 @@
+"""The terms of the Jacobian that all models share, and from them the CCS and MLCC2 Jacobians.
+
+All integrals here are X₁-transformed. A bar marks the derivative along the singles R of a trial
+vector, r are its doubles, and Y[r] is to r what Y is to the ground-state doubles:
+
+    Φ̄ = [Φ, R] + G[R] + E[Y[r]]
+    L̄[J,a,i] = Σ L[J,a,C] R[i,C] - Σ R[K,a] L[J,K,i]
+    σ[I,A] = Φ̄[A,I] + Σ u[i,a,k,c] Φ̄[k,c] + Σ (2r - r')[i,a,k,c] Φ[k,c]
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mlcc_core.cc.doubles import Doubles, PerturbativeDoubles, StoredDoubles
+from mlcc_core.cc.ground import GroundState
+from mlcc_core.cc.tensors import commutator, spin_adapted
+from mlcc_core.cc.vectors import Vectors
+from mlcc_core.records import Array
+
+
+class SharedTerms:
+    """The singles rows, and the quantities Φ̄ and L̄ that the doubles rows are made of.
+
+    A product calls `open`, forms its doubles and Y[r], and calls `close`. A transposed product
+    calls their transposes in the other order. `L_ov` and every Y carry one vector more than the
+    others, for Φ[k,c].
+    """
+
+    def __init__(self, vectors: Vectors, fock: Array, ground: GroundState, dtype: DTypeLike) -> None:
+        s = self.space = vectors.space
+        self.dtype = np.dtype(dtype)
+        self.vectors = vectors.dressed(ground.t1, dtype)
+        self.fock, self.gaps = fock.astype(dtype), s.gaps(fock)
+        self.effective_fock = ground.effective_fock.astype(dtype)
+        self.L_oo = self.vectors.gather(s.occupied, s.active_occupied, transposed=True)  # [i,K,J]
+        self.L_vo = self.vectors.gather(s.active_virtual, s.active_occupied, transposed=True)  # [i,a,J]
+        self.L_ov = self.vectors.gather(s.active_occupied, s.active_virtual, extra=1)
+        self.L_ov[..., -1] = self.effective_fock[s.active_occupied, s.active_virtual]
+        self.ground = ground
+
+    @cached_property
+    def ground_doubles(self) -> Doubles:
+        if self.ground.x2 is not None:
+            return StoredDoubles(spin_adapted(self.ground.x2.astype(self.dtype, copy=False)))
+        doubles = PerturbativeDoubles(None, self.L_vo, self.gaps)
+        fits = self.vectors.scratch.reserve(self, self.gaps.size**2 * self.dtype.itemsize)
+        return doubles.stored() if fits else doubles
+
+    def open(self, singles: Array) -> tuple[Array, Array]:
+        """Φ̄ without its doubles term, and L̄ as [m,i,a,J]."""
+        s = self.space
+        fock_bar, half = self.vectors.respond(singles, s.active_virtual.stop)
+        fock_bar += commutator(self.effective_fock, singles)
+        L_bar = -singles[:, None, :, : s.v].mT @ self.L_oo
+        L_bar += half[:, :, s.active_virtual]
+        return fock_bar, L_bar
+
+    def close(self, fock_bar: Array, y: Array) -> Array:
+        """The singles rows σ[m,I,A]. Completes `fock_bar` in place."""
+        s = self.space
+        fock_bar += self.vectors.doubles_field(y)
+        sigma = fock_bar[:, s.virtual, s.occupied].mT.copy()
+        sigma[:, : s.o, : s.v] += y[..., -1]
+        sigma[:, : s.o, : s.v] += self._times_u(fock_bar[:, s.active_occupied, s.active_virtual])
+        return sigma
+
+    def close_transposed(self, singles: Array, density: Array | None = None) -> tuple[Array, Array]:
+        """The weights of Φ̄ and of Y[r], from left `singles` and the weights of Φ̄ in the doubles rows."""
+        s = self.space
+        if density is None:
+            density = np.zeros((len(singles), s.n, s.n), self.dtype)
+        density[:, s.virtual, s.occupied] = singles.mT
+        density[:, s.active_occupied, s.active_virtual] = self._times_u(singles[:, : s.o, : s.v])
+        z = self.vectors.doubles_field_transposed(density, extra=1)
+        z[..., -1] = singles[:, : s.o, : s.v]
+        return density, z
+
+    def open_transposed(self, density: Array, weights: Array) -> Array:
+        """The singles of the transposed product, from the weights of Φ̄ and of L̄."""
+        s, fock = self.space, self.effective_fock
+        sigma = self.vectors.respond_transposed(density, weights, s.active_virtual.stop)
+        sigma += density[:, :, s.occupied].mT @ fock[:, s.virtual]
+        sigma -= fock[s.occupied] @ density[:, s.virtual].mT
+        sigma[:, :, : s.v] -= (self.L_oo @ weights.mT).sum(axis=1)
+        return sigma
+
+    def _times_u(self, matrices: Array) -> Array:
+        """Σ u[i,a,k,c] M[m,k,c]."""
+        return self.ground_doubles.times(matrices.transpose(1, 2, 0).copy()).transpose(2, 0, 1)
+
+
+def ccs_product(vectors: Vectors, fock: Array, singles: Array) -> Array:
+    """σ[m,I,A] = ([F, R] + G[R])[A,I], the Jacobian when there are no amplitudes and no doubles."""
+    s = vectors.space
+    field, _ = vectors.respond(singles, s.n_occupied, active=False)
+    return (field + commutator(fock, singles))[:, s.virtual, s.occupied].mT
+
+
+class FoldedJacobian:
+    """The MLCC2 Jacobian as a matrix A(ω) on the singles alone.
+
+    Its doubles rows are 𝒫 Σ L̄[J,a,i] L[J,b,j] + (ε_a + ε_b - ε_i - ε_j) r, so at an eigenvalue
+    ω the doubles follow from the singles and need not be stored. Both products also return the
+    weight of those doubles, which is close to -dA/dω.
+    """
+
+    def __init__(self, shared: SharedTerms, core: Sequence[int] = ()) -> None:
+        self.shared, self.core = shared, core
+
+    def right(self, singles: Array, frequencies: Array) -> tuple[Array, Array]:
+        shared = self.shared
+        fock_bar, L_bar = shared.open(singles)
+        y, weights = self._fold(L_bar, shared.L_vo, shared.L_ov, frequencies)
+        return shared.close(fock_bar, y), weights
+
+    def left(self, singles: Array, frequencies: Array, energy: bool = False) -> tuple[Array, Array]:
+        """The transposed product. With `energy`, plus the derivative η of the energy, folded likewise."""
+        shared, s = self.shared, self.shared.space
+        density, z = self._left_factors(singles, energy)
+        L_weights, weights = self._fold(z, shared.L_ov, shared.L_vo, frequencies)
+        sigma = shared.open_transposed(density, L_weights)
+        if energy:
+            sigma += 2 * shared.effective_fock[s.occupied, s.virtual]
+        return sigma, weights
+
+    def right_doubles(self, singles: Array, frequency: float) -> PerturbativeDoubles:
+        """The doubles r of one right vector."""
+        shared = self.shared
+        return PerturbativeDoubles(
+            shared.open(singles[None])[1][0], shared.L_vo, shared.gaps, frequency, self.core
+        )
+
+    def left_doubles(self, singles: Array, frequency: float, energy: bool = False) -> PerturbativeDoubles:
+        """x, where 2x - x' are the doubles of one left vector, or with `energy` of the multipliers."""
+        _, z = self._left_factors(singles[None], energy)
+        return PerturbativeDoubles(z[0], self.shared.L_ov, self.shared.gaps, frequency, self.core)
+
+    def _left_factors(self, singles: Array, energy: bool) -> tuple[Array, Array]:
+        density, z = self.shared.close_transposed(singles)
+        if energy:
+            z[..., :-1] += self.shared.L_ov[..., :-1]
+        return density, z
+
+    def _fold(self, lefts: Array, right: Array, factor: Array, frequencies: Array) -> tuple[Array, Array]:
+        products, weights = np.empty((len(lefts), *factor.shape), factor.dtype), np.empty(len(lefts))
+        for m, (left, frequency) in enumerate(zip(lefts, frequencies, strict=True)):
+            doubles = PerturbativeDoubles(left, right, self.shared.gaps, frequency, self.core)
+            products[m], weights[m] = doubles.times_with_norm(factor)
+        return products, weights

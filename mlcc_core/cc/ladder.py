@@ -1,0 +1,99 @@
+"""The particle-particle ladder, in its symmetric and antisymmetric packed forms."""
+
+from functools import partial
+
+import numpy as np
+
+from mlcc_core.cc.tensors import batches
+from mlcc_core.records import Array
+from mlcc_core.scratch import Scratch
+
+BLOCK_BYTES = 32 * 2**20
+
+
+class Ladder:
+    """W[i,p,j,q] = Σ (pc|qd) x[i,c,j,d], with the integrals from `vectors` L[p,c,J].
+
+    The parts of x that are symmetric and antisymmetric in c and d have the same symmetry in i and
+    j, and give parts of W with that symmetry in p and q. Each needs only i ≥ j, p ≥ q and c ≥ d,
+    so the two together are a quarter of the plain work.
+    """
+
+    def __init__(self, vectors: Array, scratch: Scratch) -> None:
+        self._outer, self._inner = vectors.shape[:2]
+        row_bytes = 2 * _triangle(self._inner) * vectors.itemsize
+        self._blocks = [
+            (pq, scratch.cache(partial(_integrals, vectors, pq), (pq.stop - pq.start) * row_bytes))
+            for pq in batches(_triangle(self._outer), BLOCK_BYTES // row_bytes)
+        ]
+
+    def apply(self, doubles: list[Array]) -> list[Array]:
+        """W for each of `doubles`, with one pass over the integrals."""
+        parts = _split(doubles)
+        results = [np.empty((len(part), _triangle(self._outer)), part.dtype) for part in parts]
+        for pq, fetch in self._blocks:
+            for part, result, integrals in zip(parts, results, fetch(), strict=True):
+                np.matmul(part, integrals.T, out=result[:, pq])
+        return _join(*results, len(doubles[0]), self._outer)
+
+    def apply_transposed(self, doubles: list[Array]) -> list[Array]:
+        """Σ (pc|qd) x[i,p,j,q] for each of `doubles`."""
+        parts = _split(doubles)
+        results = [np.zeros((len(part), _triangle(self._inner)), part.dtype) for part in parts]
+        for pq, fetch in self._blocks:
+            for part, result, integrals in zip(parts, results, fetch(), strict=True):
+                result += part[:, pq] @ integrals
+        return _join(*results, len(doubles[0]), self._inner)
+
+
+def _triangle(n: int) -> int:
+    return n * (n + 1) // 2
+
+
+def _integrals(vectors: Array, pq: slice) -> Array:
+    """(pc|qd) ± (pd|qc) for a range of pairs p ≥ q, as [±, pq, c ≥ d]."""
+    outer, v, count = vectors.shape
+    c, d = np.tril_indices(v)
+    block = np.empty((2, pq.stop - pq.start, len(c)), vectors.dtype)
+    for p in range(outer):
+        first, last = max(pq.start - _triangle(p), 0), min(pq.stop - _triangle(p), p + 1)
+        if first < last:
+            integrals = (vectors[first:last].reshape(-1, count) @ vectors[p].T).reshape(-1, v * v)  # [q,dc]
+            for row, square in enumerate(integrals, _triangle(p) + first - pq.start):
+                direct, swapped = square.take(d * v + c), square.take(c * v + d)
+                np.add(direct, swapped, out=block[0, row])
+                np.subtract(direct, swapped, out=block[1, row])
+    return block
+
+
+def _split(doubles: list[Array]) -> tuple[Array, Array]:
+    """The symmetric part on i ≥ j and the antisymmetric part on i > j, as [(m,ij), c ≥ d]."""
+    o, v = doubles[0].shape[:2]
+    c, d = np.tril_indices(v)
+    lower, upper = c * v + d, d * v + c
+    plus = np.empty((len(doubles), _triangle(o), len(c)), doubles[0].dtype)
+    minus = np.empty((len(doubles), _triangle(o - 1), len(c)), doubles[0].dtype)
+    for m, x in enumerate(doubles):
+        for ij, (i, j) in enumerate(zip(*np.tril_indices(o), strict=True)):
+            square = 0.5 * x[i, :, j].ravel()
+            direct, swapped = square.take(lower), square.take(upper)
+            np.add(direct, swapped, out=plus[m, ij])
+            if i != j:
+                np.subtract(direct, swapped, out=minus[m, ij - i])
+    plus[..., c == d] *= 0.5
+    return plus.reshape(-1, len(c)), minus.reshape(-1, len(c))
+
+
+def _join(plus: Array, minus: Array, o: int, v: int) -> list[Array]:
+    """Whole doubles from their two packed parts."""
+    a, b = np.indices((v, v))
+    place = np.maximum(a, b) * (np.maximum(a, b) + 1) // 2 + np.minimum(a, b)
+    sign = np.sign(a - b).astype(plus.dtype)
+    doubles = [np.empty((o, v, o, v), plus.dtype) for _ in range(len(plus) // _triangle(o))]
+    for m, x in enumerate(doubles):
+        for ij, (i, j) in enumerate(zip(*np.tril_indices(o), strict=True)):
+            symmetric = plus[m * _triangle(o) + ij].take(place)
+            antisymmetric = 0 if i == j else sign * minus[m * _triangle(o - 1) + ij - i].take(place)
+            np.add(symmetric, antisymmetric, out=x[i, :, j])
+            np.subtract(symmetric, antisymmetric, out=x[j, :, i])
+    return doubles

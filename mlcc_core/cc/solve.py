@@ -1,0 +1,97 @@
+"""From Cholesky vectors and a partition to energies, strengths and singles."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from mlcc_core.cc.calculation import Calculation
+from mlcc_core.cc.core_holes import find_core_holes
+from mlcc_core.cc.space import Space
+from mlcc_core.options import SolveOptions
+from mlcc_core.records import CORRELATED_REGIONS, Array, Partition, Reference, Solution
+
+LEAST_SINGLES_WEIGHT = 0.7
+
+
+def solve(
+    vectors: Any,
+    reference: Reference,
+    partition: Partition,
+    dipole: Array,
+    options: SolveOptions,
+    memory: int,
+) -> Solution:
+    """Solve the model that the levels of `partition` define.
+
+    `vectors` is a sliceable (n_cholesky, n(n+1)/2) array and `dipole` is (3, n, n), both in the
+    canonical orbitals of `reference`. `memory` limits the resident size of the process, in bytes.
+    """
+    clock = _Clock()
+    space, count, threshold = (
+        Space.from_levels(partition.sizes),
+        options.states,
+        options.excited_state_threshold,
+    )
+    U_o, U_v = partition.occupied_rotation, partition.virtual_rotation
+    o_highest, v_highest = next(
+        partition.sizes[level] for level in CORRELATED_REGIONS if level in partition.sizes
+    )
+    core = find_core_holes(options.core_orbitals, U_o.T @ reference.core, o_highest)
+    canonical = all(np.array_equal(U, np.eye(len(U))) for U in (U_o, U_v))
+    rotations = None if canonical else (U_o, U_v)
+    calculation = Calculation(vectors, reference.orbital_energies, rotations, space, count, core, memory)
+    energy = calculation.solve_ground_state(options.ground_state_threshold)
+    clock.stop("ground_state")
+
+    values, weights, singles = np.zeros(0), np.zeros(0), np.zeros((0, space.n_occupied, space.n_virtual))
+    strengths = np.full(count, np.nan)
+    if count:
+        roots = calculation.solve_excited_states(threshold)
+        values, weights = roots.values[:count], calculation.problem.singles_weights(roots)[:count]
+        singles = calculation.problem.packing.singles(roots.vectors[:count]).astype(np.float64)
+        singles /= np.linalg.norm(singles, axis=(1, 2), keepdims=True)
+    clock.stop("excited_states")
+    if count and options.oscillator_strengths:
+        strengths = calculation.strengths(roots, dipole, threshold)[:count]
+    clock.stop("strengths")
+
+    return Solution(
+        correlation_energy=energy,
+        excitation_energies=values.real.copy(),
+        oscillator_strengths=strengths,
+        singles=U_o @ singles @ U_v.T,
+        singles_weights=weights.astype(np.float64),
+        active_shares=np.square(singles[:, :o_highest, :v_highest]).sum(axis=(1, 2)),
+        seconds=clock.seconds,
+        iterations=calculation.iterations,
+        warnings=_warnings(values, weights, threshold),
+    )
+
+
+class _Clock:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self._start = time.perf_counter()
+
+    def stop(self, name: str) -> None:
+        self.seconds[name] = time.perf_counter() - self._start - sum(self.seconds.values())
+
+
+def _warnings(values: Array, weights: Array, threshold: float) -> list[str]:
+    warnings = []
+    for state, (value, weight) in enumerate(zip(values, weights, strict=True), 1):
+        if abs(value.imag) > threshold:
+            warnings.append(
+                f"State {state} is one of a complex pair (imaginary part {abs(value.imag):.1e} hartree), as near a "
+                "conical intersection. Its energy is the real part, and its strength half that of the pair."
+            )
+        if value.real <= 0:
+            warnings.append(
+                f"State {state} lies below the ground state: the Hartree-Fock reference is unfit."
+            )
+        if weight < LEAST_SINGLES_WEIGHT:
+            warnings.append(
+                f"State {state} is only {weight:.0%} single excitations, so its energy is not reliable."
+            )
+    return warnings

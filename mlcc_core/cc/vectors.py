@@ -1,0 +1,151 @@
+"""The Cholesky vectors in blocks, and every contraction that runs over inactive orbitals.
+
+These are the O(N⁴) terms. Each is one pass over the blocks, for all trial vectors at once, so it
+costs little more when the blocks lie on disk.
+"""
+
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mlcc_core.cc.space import Space
+from mlcc_core.cc.tensors import batches, contract, dress
+from mlcc_core.records import Array
+from mlcc_core.scratch import Scratch
+
+BLOCK_BYTES = 16 * 2**20
+
+
+class Vectors:
+    """L[J,P,Q], with (PQ|RS) = Σ_J L[J,P,Q] L[J,R,S]. It need not be symmetric in P and Q."""
+
+    def __init__(self, blocks: Iterable[Array], space: Space, scratch: Scratch) -> None:
+        self.space, self.scratch = space, scratch
+        self.count = 0
+        self._blocks = []
+        for block in blocks:
+            self._blocks.append((slice(self.count, self.count + len(block)), scratch.keep(block)))
+            self.count += len(block)
+            self.dtype = block.dtype
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        return ((J, fetch()) for J, fetch in self._blocks)
+
+    @classmethod
+    def load(
+        cls, source: Any, rotations: tuple[Array, Array] | None, space: Space, scratch: Scratch
+    ) -> "Vectors":
+        """Read packed lower triangles from `source`, and rotate their occupied and virtual orbitals."""
+        n, count = space.n, source.shape[0]
+        place = np.zeros((n, n), np.intp)
+        place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
+        place = np.maximum(place, place.T)
+        most = max(1, BLOCK_BYTES // (8 * n * n))
+        chunk = getattr(source, "chunks", (1,))[0]
+        step = chunk * max(1, most // chunk)
+
+        def blocks() -> Iterator[Array]:
+            for first in range(0, count, step):
+                packed = source[first : first + step]
+                for part in batches(len(packed), most):
+                    block = np.take(packed[part], place, axis=1)
+                    yield block if rotations is None else _rotate(block, *rotations)
+
+        return cls(blocks(), space, scratch)
+
+    def in_space(self, space: Space) -> "Vectors":
+        """The same vectors, with other orbitals counted as active."""
+        twin = copy.copy(self)
+        twin.space = space
+        return twin
+
+    def dressed(self, t1: Array, dtype: DTypeLike) -> "Vectors":
+        """The X₁-transformed vectors, which the Jacobian needs once the ground state is known."""
+        t1 = t1.astype(dtype)
+        return Vectors((dress(L.astype(dtype), t1) for _, L in self), self.space, self.scratch)
+
+    def gather(self, rows: slice, columns: slice, extra: int = 0, transposed: bool = False) -> Array:
+        """L[J, rows, columns] as [p, q, J], or as [q, p, J], with room for `extra` more vectors."""
+        axes = (2, 1, 0) if transposed else (1, 2, 0)
+        shape = (0, rows.stop - rows.start, columns.stop - columns.start)
+        result = np.zeros((shape[axes[0]], shape[axes[1]], self.count + extra), self.dtype)
+        if result.size:
+            for J, L in self:
+                result[..., J] = L[:, rows, columns].transpose(axes)
+        return result
+
+    def respond(self, singles: Array, width: int, active: bool = True) -> tuple[Array, Array]:
+        """The two-electron response to `singles` R[m,K,C].
+
+        G[m,P,Q] = Σ [2 (PQ|KC) - (PC|KQ)] R[m,K,C], for Q below `width` and zero beyond
+        H[m,i,p,J] = Σ L[J,p,C] R[m,i,C], for p occupied or active virtual; empty unless `active`
+        """
+        s, m = self.space, len(singles)
+        o, edge = s.o if active else 0, s.active_virtual.stop
+        field = np.zeros((m, s.n, s.n), self.dtype)
+        kept = np.empty((m, o, edge, self.count), self.dtype)
+        for J, L in self:
+            half = singles.reshape(-1, s.n_virtual) @ L.reshape(-1, s.n)[:, s.virtual].T
+            half = half.reshape(m, s.n_occupied, len(L), s.n)  # [m,K,J,P]
+            density = np.trace(half, axis1=1, axis2=3)
+            field[..., :width] += contract("mJ,JPQ->mPQ", 2 * density, L[..., :width])
+            field[..., :width] -= half.reshape(m, -1, s.n).mT @ _hole_rows(L, s, width)
+            kept[..., J] = half[:, :o, :, :edge].mT
+        return field, kept
+
+    def respond_transposed(self, field: Array, weights: Array, width: int) -> Array:
+        """The transpose of `respond`, with the `weights` of H given for virtual p alone, as [m,i,a,J]."""
+        s, m = self.space, len(field)
+        field = np.ascontiguousarray(field[..., :width])
+        singles = np.zeros((m * s.n_occupied, s.n_virtual), self.dtype)
+        holes = np.arange(s.n_occupied)
+        for J, L in self:
+            half = (-_hole_rows(L, s, width) @ field.mT).reshape(m, s.n_occupied, len(L), s.n)
+            half[:, holes, :, holes] += 2 * contract("mPQ,JPQ->mJ", field, L[..., :width])
+            half[:, : s.o, :, s.active_virtual] += weights[..., J].mT
+            singles += half.reshape(len(singles), -1) @ L.reshape(-1, s.n)[:, s.virtual]
+        return singles.reshape(m, s.n_occupied, s.n_virtual)
+
+    def doubles_field(self, y: Array) -> Array:
+        """What doubles add to the Fock matrix, from Y[m,i,a,J] = Σ u[i,a,j,b] L[J,j,b].
+
+        E[m,P,i] = Σ L[J,P,d] Y[m,i,d,J]    and    E[m,a,Q] = -Σ Y[m,k,a,J] L[J,k,Q]
+        """
+        s = self.space
+        field = np.zeros((len(y), s.n, s.n), self.dtype)
+        for J, L in self if s.o else ():
+            block = y[..., J].astype(self.dtype)
+            field[:, :, s.active_occupied] += contract("PdJ,midJ->mPi", _columns(L, s), block)
+            field[:, s.active_virtual] -= contract("mkaJ,JkQ->maQ", block, L[:, s.active_occupied])
+        return field
+
+    def doubles_field_transposed(self, field: Array, extra: int) -> Array:
+        """The transpose of `doubles_field`, with room for `extra` more vectors."""
+        s = self.space
+        y = np.zeros((len(field), s.o, s.v, self.count + extra), self.dtype)
+        for J, L in self if s.o else ():
+            y[..., J] = contract("mPi,PdJ->midJ", field[:, :, s.active_occupied], _columns(L, s))
+            y[..., J] -= contract("maQ,JkQ->mkaJ", field[:, s.active_virtual], L[:, s.active_occupied])
+        return y
+
+
+def _hole_rows(block: Array, space: Space, width: int) -> Array:
+    """L[J,K,Q] as the matrix [(K,J), Q]."""
+    return block[:, space.occupied, :width].swapaxes(0, 1).reshape(-1, width)
+
+
+def _columns(block: Array, space: Space) -> Array:
+    """L[J,P,d] as [P,d,J]."""
+    return block[:, :, space.active_virtual].transpose(1, 2, 0)
+
+
+def _rotate(block: Array, occupied: Array, virtual: Array) -> Array:
+    """Uᵀ L U in place, for U made of an `occupied` and a `virtual` rotation."""
+    rows = block.reshape(-1, block.shape[-1])
+    for orbitals, rotation in ((slice(len(occupied)), occupied), (slice(len(occupied), None), virtual)):
+        rows[:, orbitals] = rows[:, orbitals] @ rotation
+        block[:, orbitals] = rotation.T @ block[:, orbitals]
+    return block

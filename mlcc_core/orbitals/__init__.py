@@ -1,0 +1,1 @@
+"""Orbitals that can be shared among levels: localised ones, and those of the excitations."""

@@ -1,0 +1,140 @@
+"""Multilevel coupled cluster by brute force, with every operator a matrix over all determinants.
+
+Nothing here comes from the package. Amplitudes are flat: the singles [I, A], then for each pair of
+active singles ia ≥ jb the coefficient of E_ai E_bj. Derivatives are taken by a complex step.
+"""
+
+import itertools
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import scipy.sparse
+
+
+def _string_operators(n, electrons):
+    """a†_p a_q on the strings of one spin; the lowest string comes first."""
+    strings = list(itertools.combinations(range(n), electrons))
+    operators = np.zeros((n, n, len(strings), len(strings)))
+    for column, string in enumerate(strings):
+        for position, q in enumerate(string):
+            rest = [r for r in string if r != q]
+            for p in set(range(n)) - set(rest):
+                new = tuple(sorted([*rest, p]))
+                operators[p, q, strings.index(new), column] = (-1) ** (position + new.index(p))
+    return operators
+
+
+class BruteForce:
+    """`active` and `ccsd` are the (occupied, virtual) counts of S and T."""
+
+    def __init__(self, fock, eri, n_occupied, active, ccsd):
+        n, occupied = len(fock), slice(n_occupied)
+        self.n, self.n_occupied, self.fock, self.active, self.ccsd = n, n_occupied, fock, active, ccsd
+        one_spin = _string_operators(n, n_occupied)
+        unit = np.eye(one_spin.shape[-1])
+        self.E = np.array([[np.kron(e, unit) + np.kron(unit, e) for e in row] for row in one_spin])
+        field = 2 * np.einsum("pqii->pq", eri[:, :, occupied, occupied])
+        field -= np.einsum("piiq->pq", eri[:, occupied, occupied])
+        self.H = self.one_body(fock - field - 0.5 * np.einsum("prrq->pq", eri))
+        self.H += 0.5 * sum(self.E[p, q] @ self.one_body(eri[p, q]) for p in range(n) for q in range(n))
+        self.F = self.one_body(fock)
+        self.hf = np.eye(len(self.H))[0]
+
+        self.singles = list(itertools.product(range(n_occupied), range(n - n_occupied)))
+        inside = list(itertools.product(*map(range, active)))
+        self.doubles = [(*ia, *jb) for k, ia in enumerate(inside) for jb in inside[: k + 1]]
+        self.in_t = np.array(
+            [max(i, j) < ccsd[0] and max(a, b) < ccsd[1] for i, a, j, b in self.doubles], bool
+        )
+        raising = self.E[n_occupied:, occupied]
+        self.tau = np.array(
+            [raising[a, i] for i, a in self.singles]
+            + [raising[a, i] @ raising[b, j] for i, a, j, b in self.doubles]
+        )
+        self.bras = np.linalg.pinv(self.tau[:, :, 0].T)  # biorthonormal to τ|HF⟩
+        self.stacked_tau = scipy.sparse.csr_array(np.vstack(self.tau))
+        self.n1 = len(self.singles)
+
+    def one_body(self, matrix):
+        return np.tensordot(matrix, self.E, 2)
+
+    def excite(self, x, ket):
+        """X |ket⟩, where X has the amplitudes `x`."""
+        return x @ (self.stacked_tau @ ket).reshape(len(x), -1)
+
+    def exp(self, x, ket):
+        total = term = ket
+        for order in range(1, 2 * self.n_occupied + 1):
+            term = self.excite(x, term) / order
+            total = total + term
+        return total
+
+    def transformed(self, operator, x):
+        """exp(-X) operator exp(X) |HF⟩."""
+        return self.exp(-x, operator @ self.exp(x, self.hf))
+
+    def energy(self, x):
+        return self.transformed(self.H, x)[0] - self.H[0, 0]
+
+    def cc2_rows(self, x):
+        x1 = x * (np.arange(len(x)) < self.n1)
+        commutator = self.F @ self.excite(x - x1, self.hf) - self.excite(x - x1, self.F[:, 0])
+        return self.bras[self.n1 :] @ (self.transformed(self.H, x1) + commutator)
+
+    def rows(self, x):
+        """The functions whose derivative is the Jacobian: CCSD for singles and T, CC2 for the rest of S."""
+        full = self.bras @ self.transformed(self.H, x)
+        return np.concatenate([full[: self.n1], np.where(self.in_t, full[self.n1 :], self.cc2_rows(x))])
+
+    def complete(self, x):
+        """`x` with its doubles outside T replaced by those that solve the CC2 equations on all of S."""
+        kets = self.tau[self.n1 :, :, 0].T
+        gaps = self.bras[self.n1 :] @ (self.F @ kets - self.F[0, 0] * kets)
+        singles_only = np.concatenate([x[: self.n1], np.zeros(len(self.doubles))])
+        s2 = -np.linalg.solve(gaps, self.cc2_rows(singles_only))
+        return np.concatenate([x[: self.n1], np.where(self.in_t, x[self.n1 :], s2)])
+
+    def ground_state(self):
+        unknown = np.concatenate([np.ones(self.n1, bool), self.in_t])
+
+        def amplitudes(values):
+            x = np.zeros(len(unknown))
+            x[unknown] = values
+            return self.complete(x)
+
+        found = scipy.optimize.root(
+            lambda y: self.rows(amplitudes(y))[unknown], np.zeros(unknown.sum()), tol=1e-13
+        )
+        assert np.abs(found.fun).max() < 1e-11
+        return amplitudes(found.x)
+
+    def derivative(self, function, x):
+        return np.array([function(x + 1e-30j * step).imag * 1e30 for step in np.eye(len(x))]).T
+
+    def spectrum(self, x, dipole, core=()):
+        """All excitation energies and EOM oscillator strengths, lowest first."""
+        jacobian = self.derivative(self.rows, x)
+        multipliers = np.linalg.solve(jacobian.T, -self.derivative(self.energy, x))
+        holes = [{i} for i, _ in self.singles] + [{i, j} for i, _, j, _ in self.doubles]
+        kept = np.array([not core or bool(hole & set(core)) for hole in holes])
+        energies, vectors = np.linalg.eig(jacobian[np.ix_(kept, kept)])
+        right, left = np.zeros((2, len(energies), len(x)), complex)
+        right[:, kept], left[:, kept] = vectors.T, np.linalg.inv(vectors)
+        X = np.tensordot(x, self.tau, 1)
+        exp_plus, exp_minus = scipy.linalg.expm(X), scipy.linalg.expm(-X)
+        strengths = np.zeros(len(energies), complex)
+        for component in dipole:
+            mu = exp_minus @ self.one_body(component) @ exp_plus
+            states = right @ self.tau[:, :, 0] - np.outer(right @ multipliers, self.hf)
+            from_states = states @ ((self.hf + multipliers @ self.bras) @ mu)
+            strengths += 2 / 3 * energies * from_states * (left @ self.bras @ mu[:, 0])
+        order = np.argsort(energies.real)
+        return energies[order], strengths[order]
+
+    def tensors(self, x):
+        """Flat amplitudes as singles and symmetric doubles."""
+        doubles = np.zeros(self.active * 2)
+        for (i, a, j, b), value in zip(self.doubles, x[self.n1 :], strict=True):
+            doubles[i, a, j, b] = doubles[j, b, i, a] = value * (2 if (i, a) == (j, b) else 1)
+        return x[: self.n1].reshape(self.n_occupied, -1), doubles
