@@ -1,0 +1,139 @@
+"""Lay one geometry of the solute over another: which atom is which, and how each has turned.
+
+Atoms are matched by their bonds and positions, never by their order in a file. So a flipped nitro group,
+a rotated methyl, a mirror-image conformer and a gas-phase file in another order all find their partners.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from pyscf.data import elements as periodic_table
+from pyscf.data import nist, radii
+from scipy.sparse.csgraph import shortest_path
+
+from mlcc_core.records import Array
+
+BOND_TOLERANCE = 1.25  # times the sum of the covalent radii
+FAR = 5  # atoms more bonds apart than this count as this far
+BEAM = 64  # partial matches kept; benzene needs 12 symmetries in two hands
+BROKEN_BOND = 1e3  # Å², more than any change of conformation costs
+
+
+@dataclass(frozen=True)
+class Geometry:
+    elements: list[str]
+    positions: Array  # ångström
+
+    @cached_property
+    def distances(self) -> Array:
+        return np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
+
+    @cached_property
+    def bonds(self) -> Array:
+        radius = radii.COVALENT[[periodic_table.charge(element) for element in self.elements]] * nist.BOHR
+        return (self.distances > 0) & (self.distances < BOND_TOLERANCE * (radius[:, None] + radius))
+
+    @cached_property
+    def separations(self) -> Array:
+        """The number of bonds between two atoms, up to FAR."""
+        return np.minimum(shortest_path(self.bonds, unweighted=True), FAR)
+
+    @cached_property
+    def kinds(self) -> Array:
+        """A label per atom that is equal for atoms with the same surroundings in the graph of bonds."""
+        labels = [periodic_table.charge(element) for element in self.elements]
+        neighbours = [np.flatnonzero(row) for row in self.bonds]
+        for _ in labels:
+            labels = [
+                hash((own, *sorted(labels[atom] for atom in bonded)))
+                for own, bonded in zip(labels, neighbours, strict=True)
+            ]
+        return np.array(labels)
+
+    @cached_property
+    def search_order(self) -> list[int]:
+        """The skeleton along its bonds from its rarest atom, then the hydrogens."""
+        copies = Counter(self.kinds)
+        light = np.array(self.elements) == "H"
+        order = [min(range(len(light)), key=lambda atom: (light[atom], copies[self.kinds[atom]]))]
+        while len(order) < len(light):
+            rank = self.separations[order].min(axis=0) + FAR * light
+            rank[order] = np.inf
+            order.append(int(rank.argmin()))
+        return order
+
+
+@dataclass(frozen=True)
+class Alignment:
+    atoms: Array  # for each atom of the anchor, its partner
+    rotations: Array  # (atom, 3, 3): turns vectors at the partner into the anchor's axes
+    same_bonds: bool
+
+
+def align(geometry: Geometry, anchor: Geometry) -> Alignment:
+    """Lay `geometry` over `anchor`, which has the same elements in any order."""
+    atoms, hand = _match_atoms(geometry, anchor)
+    rotations = _local_rotations(geometry.positions[atoms], anchor, hand)
+    return Alignment(atoms, rotations, np.array_equal(geometry.bonds[np.ix_(atoms, atoms)], anchor.bonds))
+
+
+def _match_atoms(geometry: Geometry, anchor: Geometry) -> tuple[Array, int]:
+    """The partners of the anchor's atoms, and -1 if they fit better as a mirror image.
+
+    A beam search places one atom at a time. It pays for each changed distance to the atoms placed before,
+    and for the changed signed volume with the nearest three of them, which tells the two hands apart.
+    """
+    if sorted(geometry.kinds) == sorted(anchor.kinds):
+        allowed = anchor.kinds[:, None] == geometry.kinds
+    else:
+        allowed = np.array(anchor.elements)[:, None] == np.array(geometry.elements)
+    order = anchor.search_order
+    matches, hands, costs = np.zeros((2, 0), dtype=int), np.array([1, -1]), np.zeros(2)
+    for step, atom in enumerate(order):
+        candidates = np.flatnonzero(allowed[atom])
+        parent, choice = np.nonzero((matches[:, :, None] != candidates).all(axis=1))
+        partner, earlier, hands = candidates[choice], matches[parent], hands[parent]
+        placed = np.array(order[:step], dtype=int)
+        separations = anchor.separations[atom, placed]
+
+        stretch = geometry.distances[partner[:, None], earlier] - anchor.distances[atom, placed]
+        broken = geometry.bonds[partner[:, None], earlier] != anchor.bonds[atom, placed]
+        costs = costs[parent] + ((stretch / separations) ** 2 + BROKEN_BOND * broken).sum(axis=1)
+        if step >= 3:
+            nearest = np.argsort(separations, kind="stable")[:3]
+            wanted = _volume(anchor.positions[placed[nearest]] - anchor.positions[atom])
+            found = _volume(geometry.positions[earlier[:, nearest]] - geometry.positions[partner, None])
+            costs += (hands * found - wanted) ** 2
+
+        best = np.argsort(costs, kind="stable")[:BEAM]
+        matches, hands, costs = np.column_stack([earlier, partner])[best], hands[best], costs[best]
+    return matches[0][np.argsort(order)], int(hands[0])
+
+
+def _volume(edges: Array) -> Array:
+    """The signed volume of three edges over the product of their lengths."""
+    return np.linalg.det(edges) / np.linalg.norm(edges, axis=-1).prod(axis=-1)
+
+
+def _local_rotations(positions: Array, anchor: Geometry, hand: int) -> Array:
+    """Kabsch's rotation of each atom's own surroundings, so that its orbitals follow a twisted group.
+
+    Hydrogens count little: the p orbitals of a methyl carbon follow the skeleton, not the spinning methyl.
+    """
+    weights = 0.2**anchor.separations * np.where(np.array(anchor.elements) == "H", 0.05, 1.0)
+    wanted = anchor.positions - anchor.positions[:, None]
+    found = positions - positions[:, None]
+    covariance = np.einsum("ab,abx,aby->axy", weights, wanted, found)
+    if _is_linear(anchor):
+        covariance[:] = covariance.sum(axis=0)  # the turn about the axis is free, but the same for all atoms
+    left, _, right = np.linalg.svd(covariance)
+    left[:, :, 2] *= hand * np.sign(np.linalg.det(left @ right))[:, None]
+    return left @ right
+
+
+def _is_linear(geometry: Geometry) -> bool:
+    centred = geometry.positions - geometry.positions.mean(axis=0)
+    _, middle, longest = np.linalg.eigvalsh(centred.T @ centred)
+    return bool(middle <= 0.02 * longest)

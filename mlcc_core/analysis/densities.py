@@ -1,0 +1,111 @@
+"""Transition densities in a form that can be compared between frames and phases.
+
+Each NTO is projected on the Löwdin-orthogonalised AOs of the solute alone. These move with their atoms,
+so after matching and turning the atoms, the overlap of two orbitals is the dot product of their coefficients.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import gto
+
+from mlcc_core.analysis.alignment import Alignment, Geometry
+from mlcc_core.molecule import build_mole
+from mlcc_core.records import Array, Character, Cluster
+
+HIGHEST_L = 2  # higher shells polarise an orbital but do not tell what it is
+SMALLEST_OVERLAP = 1e-7  # eigenvalue of the AO overlap that is inverted
+
+
+@dataclass(frozen=True)
+class Densities:
+    """T[state] = Σ_k holes[state, k] ⊗ particles[state, k]. The squared norm is the share on the solute."""
+
+    geometry: Geometry
+    holes: Array  # (state, nto, function), scaled by the root of the pair's weight
+    particles: Array
+
+    def matrix(self, state: int) -> Array:
+        return self.holes[state].T @ self.particles[state]
+
+    def squared_norms(self) -> Array:
+        holes = self.holes @ self.holes.mT
+        particles = self.particles @ self.particles.mT
+        return (holes * particles).sum(axis=(1, 2))
+
+    def overlaps(self, matrices: Array) -> Array:
+        """⟨matrices[m], T[state]⟩ as (state, m)."""
+        half = self.holes.reshape(-1, self.holes.shape[-1]) @ matrices
+        return np.einsum("mskp,skp->sm", half.reshape(len(matrices), *self.holes.shape), self.particles)
+
+
+class Probe:
+    """The functions on which densities are compared: for each element, its largest basis on the solute."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        mol = build_mole(cluster)
+        sizes = np.diff(mol.aoslice_by_atom()[:, 2:]).ravel()
+        self.shells = {
+            cluster.elements[atom]: [s for s in mol.basis[mol.atom_symbol(atom)] if s[0] <= HIGHEST_L]
+            for atom in sorted(np.flatnonzero(cluster.solute), key=lambda atom: sizes[atom])
+        }
+
+    def mole(self, geometry: Geometry) -> gto.Mole:
+        atoms = list(zip(geometry.elements, geometry.positions.tolist(), strict=True))
+        mol = gto.Mole(atom=atoms, basis=self.shells, spin=None, verbose=0)
+        return mol.build(dump_input=False, parse_arg=False)
+
+    def project(self, cluster: Cluster, character: Character) -> Densities:
+        geometry = solute_geometry(cluster)
+        mol, probe = build_mole(cluster), self.mole(geometry)
+        if mol.cart:
+            cross = probe.cart2sph_coeff().T @ gto.intor_cross("int1e_ovlp_cart", probe, mol)
+        else:
+            cross = gto.intor_cross("int1e_ovlp_sph", probe, mol)
+        projector = cross.T @ orthogonaliser(probe)
+        amplitudes = np.sqrt(character.nto_weights / character.nto_weights.sum(axis=1, keepdims=True))
+        holes = amplitudes[:, :, None] * (character.nto_holes @ projector)
+        particles = character.nto_particles @ projector
+        return Densities(geometry, holes.astype(np.float32), particles.astype(np.float32))
+
+    def turn(self, densities: Densities, alignment: Alignment, anchor: Geometry) -> Densities:
+        """The same densities on the atoms, and in the axes, of `anchor`."""
+        probe = self.mole(densities.geometry)
+        starts, slices = probe.ao_loc_nr(), probe.aoslice_by_atom()
+        wigner = [_harmonic_rotations(alignment.rotations, momentum) for momentum in range(HIGHEST_L + 1)]
+        orbitals = np.stack([densities.holes, densities.particles])
+        blocks = []
+        for position, atom in enumerate(alignment.atoms):
+            for shell in range(*slices[atom, :2]):
+                rotation = wigner[probe.bas_angular(shell)][position]
+                block = orbitals[..., starts[shell] : starts[shell + 1]]
+                blocks.append((block.reshape(-1, len(rotation)) @ rotation.T).reshape(block.shape))
+        holes, particles = np.concatenate(blocks, axis=-1).astype(np.float32)
+        return Densities(anchor, holes, particles)
+
+
+def solute_geometry(cluster: Cluster) -> Geometry:
+    atoms = np.flatnonzero(cluster.solute)
+    return Geometry([cluster.elements[atom] for atom in atoms], cluster.coordinates_angstrom[atoms])
+
+
+def orthogonaliser(mol: gto.Mole) -> Array:
+    """S^(-1/2), without the directions in which the AOs are linearly dependent."""
+    values, vectors = np.linalg.eigh(mol.intor_symmetric("int1e_ovlp"))
+    kept = values > SMALLEST_OVERLAP
+    return (vectors[:, kept] / np.sqrt(values[kept])) @ vectors[:, kept].T
+
+
+def _harmonic_rotations(rotations: Array, momentum: int) -> Array:
+    """What each 3×3 rotation, proper or not, does to the coefficients of an s, p or d shell."""
+    if momentum == 0:
+        return np.ones((len(rotations), 1, 1))
+    if momentum == 1:
+        return rotations
+    # A d function is r·Q r with a traceless symmetric Q, which turns into R Q Rᵀ.
+    forms = np.zeros((5, 3, 3))
+    forms[:, *np.triu_indices(3)] = gto.cart2sph(2).T
+    forms += forms.mT
+    forms /= np.linalg.norm(forms, axis=(1, 2), keepdims=True)
+    turned = rotations[:, None] @ forms @ rotations[:, None].mT
+    return np.einsum("mxy,anxy->amn", forms, turned)

@@ -1,0 +1,157 @@
+"""The variables of the ensemble, and its store."""
+
+import os
+import shutil
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mlcc_core.chunked import StoreError
+from mlcc_core.records import Array
+from mlcc_core.store import FORMAT_VERSION
+
+EV_NM = 1239.841984  # hc
+ABSORPTIVITY = "L mol-1 cm-1"
+
+Part = dict[str, Array]  # writable views of all variables for one system and method
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # after system and method
+    meaning: str
+    units: str = "1"
+    empty: Any = np.nan  # where there is no value; it also sets the type
+
+
+CALCULATION = ("phase", "frame")
+ROOT = (*CALCULATION, "state")
+BAND = ("band",)
+PEAK = ("phase", "band")
+SPECTRUM = ("phase", "photon_energy_ev")
+
+VARIABLES = {
+    "notes": Variable((), "warnings of the analysis, one a line", empty=""),
+    "n_failed": Variable((), "frames that failed in solution or as the bare solute", empty=0),
+    "status": Variable(CALCULATION, "outcome; empty if the calculation is not in the study", empty=""),
+    "warnings": Variable(CALCULATION, "warnings or the reason of failure, one a line", empty=""),
+    "reference_energy_hartree": Variable(CALCULATION, "Hartree-Fock energy", "hartree"),
+    "correlation_energy_hartree": Variable(CALCULATION, "ground-state correlation energy", "hartree"),
+    "n_atoms": Variable(CALCULATION, "quantum atoms"),
+    "n_ao": Variable(CALCULATION, "basis functions"),
+    "seconds": Variable((*CALCULATION, "stage"), "wall time", "s"),
+    "energy_ev": Variable(ROOT, "excitation energy", "eV"),
+    "oscillator_strength": Variable(ROOT, "oscillator strength"),
+    "state_band": Variable(ROOT, "the root's band; 0 if it has none", empty=0),
+    "band_confidence": Variable(ROOT, "squared overlap with the band's other members"),
+    "singles_weight": Variable(ROOT, "share of single excitations"),
+    "active_share": Variable(ROOT, "share of the singles inside the highest level"),
+    "leading_nto_weight": Variable(ROOT, "weight of the leading NTO pair"),
+    "hole_on_solute": Variable(ROOT, "share of the hole on the solute"),
+    "particle_on_solute": Variable(ROOT, "share of the particle on the solute"),
+    "transfer_distance_angstrom": Variable(ROOT, "distance from hole to particle", "angstrom"),
+    "band_energy_ev": Variable((*CALCULATION, "band"), "excitation energy of the band's root", "eV"),
+    "description": Variable(BAND, "the transition in words; empty if there is no such band", empty=""),
+    "caveats": Variable(BAND, "reasons to doubt the shift, one a line", empty=""),
+    "n_frames": Variable(BAND, "frames with the band both in solution and in the bare solute", empty=0),
+    "n_absent": Variable(BAND, "converged frames that lack the band in one of the two", empty=0),
+    "n_uncertain": Variable(BAND, "frames of n_frames with a low confidence", empty=0),
+    "n_gas_frames": Variable(BAND, "gas-phase frames with the band", empty=0),
+    "confidence": Variable(BAND, "mean over frames of the lower confidence of the two phases"),
+    "vacuum_ev": Variable(BAND, "mean energy of the bare solute", "eV"),
+    "vacuum_error_ev": Variable(BAND, "standard error of vacuum_ev", "eV"),
+    "solution_ev": Variable(BAND, "mean energy in solution", "eV"),
+    "solution_error_ev": Variable(BAND, "standard error of solution_ev", "eV"),
+    "shift_ev": Variable(BAND, "electronic shift: solution minus bare solute", "eV"),
+    "shift_error_ev": Variable(BAND, "standard error of shift_ev", "eV"),
+    "shift_low_ev": Variable(BAND, "lower end of the 95% interval of shift_ev", "eV"),
+    "shift_high_ev": Variable(BAND, "upper end of the 95% interval of shift_ev", "eV"),
+    "n_effective": Variable(BAND, "independent frames that would give shift_error_ev"),
+    "frames_for_10_mev": Variable(BAND, "frames in all that would give a shift_error_ev of 0.01"),
+    "gas_ev": Variable(BAND, "mean energy in the gas phase", "eV"),
+    "gas_error_ev": Variable(BAND, "standard error of gas_ev", "eV"),
+    "geometric_shift_ev": Variable(BAND, "geometric shift: bare solute minus gas", "eV"),
+    "geometric_shift_error_ev": Variable(BAND, "standard error of geometric_shift_ev", "eV"),
+    "total_shift_ev": Variable(BAND, "total shift: solution minus gas", "eV"),
+    "total_shift_error_ev": Variable(BAND, "standard error of total_shift_ev", "eV"),
+    "running_shift_ev": Variable(("frame", "band"), "shift_ev from the frames up to this one", "eV"),
+    "running_shift_error_ev": Variable(("frame", "band"), "standard error of running_shift_ev", "eV"),
+    "molar_absorptivity": Variable(SPECTRUM, "molar absorptivity", ABSORPTIVITY),
+    "molar_absorptivity_error": Variable(SPECTRUM, "standard error of molar_absorptivity", ABSORPTIVITY),
+    "complete_below_ev": Variable(("phase",), "energy below which no frame lacks a state", "eV"),
+    "band_absorptivity": Variable((*PEAK, "photon_energy_ev"), "the band's own spectrum", ABSORPTIVITY),
+    "band_absorptivity_error": Variable((*PEAK, "photon_energy_ev"), "its standard error", ABSORPTIVITY),
+    "mean_strength": Variable(PEAK, "mean oscillator strength"),
+    "maximum_ev": Variable(PEAK, "position of the band's maximum", "eV"),
+    "maximum_error_ev": Variable(PEAK, "standard error of maximum_ev", "eV"),
+    "maximum_absorptivity": Variable(PEAK, "height of the band's maximum", ABSORPTIVITY),
+    "fwhm_ev": Variable(PEAK, "full width at half maximum, broadening included", "eV"),
+}
+
+
+def blank(coordinates: Mapping[str, Any]) -> xr.Dataset:
+    """Every variable, with no value in it yet."""
+    variables = {}
+    for name, variable in VARIABLES.items():
+        dims = ("system", "method", *variable.dims)
+        dtype = object if isinstance(variable.empty, str) else None
+        values = np.full([len(coordinates[dim]) for dim in dims], variable.empty, dtype)
+        variables[name] = (dims, values, {"long_name": variable.meaning, "units": variable.units})
+    ensemble = xr.Dataset(variables, coordinates, {"format_version": FORMAT_VERSION})
+    ensemble.photon_energy_ev.attrs["units"] = "eV"
+    wavelengths = EV_NM / ensemble.photon_energy_ev.values
+    return ensemble.assign_coords(wavelength_nm=("photon_energy_ev", wavelengths, {"units": "nm"}))
+
+
+def parts(ensemble: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Each system with each method, in the order of the study."""
+    for system, method in np.ndindex(ensemble.sizes["system"], ensemble.sizes["method"]):
+        yield ensemble.isel(system=system, method=method)
+
+
+def bands_of(part: xr.Dataset) -> list[xr.Dataset]:
+    return [part.sel(band=band) for band in part.band.values[part.description.values != ""]]
+
+
+def save(ensemble: xr.Dataset, path: Path) -> None:
+    """Write the store, which replaces `path` only once it is whole."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with warnings.catch_warnings():
+            # Consolidated metadata keeps readers from listing the directory, where Snakemake leaves a file.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            ensemble.assign_attrs(checksum=_checksum(ensemble)).to_zarr(partial, mode="w", zarr_format=3)
+        shutil.rmtree(path, ignore_errors=True)
+        os.rename(partial, path)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def load(path: Path) -> xr.Dataset:
+    cure = "Delete it and run again."
+    try:
+        ensemble = xr.open_zarr(path, chunks=None, consolidated=True).load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise StoreError(f"{path} is not a complete ensemble. {cure}") from error
+    if ensemble.attrs.get("format_version") != FORMAT_VERSION or VARIABLES.keys() - ensemble.keys():
+        raise StoreError(f"{path} is not an ensemble of this version of mlcc-core. {cure}")
+    if ensemble.attrs.get("checksum") != _checksum(ensemble):
+        raise StoreError(f"{path} does not hold what was written to it. {cure}")
+    return ensemble
+
+
+def _checksum(ensemble: xr.Dataset) -> int:
+    """Of all values, because zarr reads a lost chunk as empty values without a word."""
+    checksum = 0
+    for name in sorted(map(str, ensemble.variables)):
+        values = ensemble.variables[name].values
+        if values.dtype.kind in "if":
+            # NaN and zero each have several bit patterns, and zarr keeps only one of them.
+            checksum = zlib.crc32(np.where(np.isnan(values), np.inf, values + 0.0).tobytes(), checksum)
+        else:
+            checksum = zlib.crc32("\0".join(values.ravel().tolist()).encode(), checksum)
+    return checksum

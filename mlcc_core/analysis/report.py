@@ -1,0 +1,148 @@
+"""The report: one HTML page that leads with the shifts and needs no other file."""
+
+import base64
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+import yaml
+
+from mlcc_core.analysis import PHASES, layout, methods
+from mlcc_core.analysis.naming import PHASE_NAMES, figure_stem, short_name
+from mlcc_core.store import CONVERGED
+
+FIGURES = ("spectrum", "bands", "distributions", "convergence", "roots")
+TARGET_ERRORS_EV = (0.05, 0.02, 0.01)
+LISTED_FRAMES = 12
+UNKNOWN = "–"
+
+
+def write_report(store: Path, directory: Path, html: Path) -> None:
+    ensemble = layout.load(store)
+    settings, versions = (json.loads(ensemble.attrs[name]) for name in ("settings", "versions"))
+    sections = [
+        _section(part, number, directory) | {"methods": methods.paragraph(part, settings, versions)}
+        for number, part in enumerate(layout.parts(ensemble), start=1)
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mlcc_core.analysis"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "measured": measured, "short_name": short_name}
+    page = environment.get_template("report.html").render(
+        sections=sections,
+        targets=TARGET_ERRORS_EV,
+        broadening_ev=ensemble.attrs["broadening_ev"],
+        settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
+        versions=versions,
+    )
+    html.write_text(page, encoding="utf-8")
+
+
+def measured(value: float, error: float, signed: bool = False) -> str:
+    """An energy in eV with its error. An error that rounds to zero is not shown."""
+    text = _number(value, "+.3f" if signed else ".3f")
+    return f"{text} ± {error:.3f}" if math.isfinite(value) and error >= 0.0005 else text
+
+
+def _number(value: float, form: str) -> str:
+    return re.sub("^-", "−", format(value, form)) if math.isfinite(value) else UNKNOWN
+
+
+def _section(part: xr.Dataset, number: int, directory: Path) -> dict[str, Any]:
+    system, method = part.system.item(), part.method.item()
+    files = {kind: directory / f"{figure_stem(number, system, method, kind)}.png" for kind in FIGURES}
+    bands = layout.bands_of(part)
+    return {
+        "number": number,
+        "system": system,
+        "method": method,
+        "n_failed": part.n_failed.item(),
+        "n_attempted": int((part.status.sel(phase=["solution", "vacuum"]) != "").any("phase").sum()),
+        "converged": bool((part.status == CONVERGED).any()),
+        "excited": bool(np.isfinite(part.energy_ev).any()),
+        "has_gas": bool((part.status.sel(phase="gas") != "").any()),
+        "complete_below_ev": min(part.complete_below_ev.dropna("phase").values, default=math.nan),
+        "bands": [_band(band) for band in bands],
+        "peaks": [peak for band in bands for peak in _peaks(band)],
+        "notes": part.notes.item().splitlines(),
+        "failures": _messages(part, failed=True),
+        "warnings": _messages(part, failed=False),
+        "figures": {kind: _image(file) for kind, file in files.items() if file.exists()},
+        **_cost(part),
+    }
+
+
+def _image(file: Path) -> dict[str, Any]:
+    content = file.read_bytes()
+    pixels = int.from_bytes(content[16:20])  # the width, in the PNG header
+    return {"data": base64.b64encode(content).decode(), "width": round(pixels * 0.42), "name": file.stem}
+
+
+def _band(band: xr.Dataset) -> dict[str, Any]:
+    values = {name: band[name].item() for name, item in layout.VARIABLES.items() if item.dims == layout.BAND}
+    low, high = values["shift_low_ev"], values["shift_high_ev"]
+    needed = values["n_frames"] * (values["shift_error_ev"] / np.array(TARGET_ERRORS_EV)) ** 2
+    return values | {
+        "band": band.band.item(),
+        "caveats": values["caveats"].splitlines(),
+        "verdict": "blue shift" if low > 0 else "red shift" if high < 0 else "sign not established",
+        "more_frames": (np.ceil(needed) - values["n_frames"]).clip(min=0).tolist(),
+    }
+
+
+def _peaks(band: xr.Dataset) -> list[dict[str, Any]]:
+    names = [name for name, variable in layout.VARIABLES.items() if variable.dims == layout.PEAK]
+    peaks = []
+    for phase in PHASES:
+        peak = {name: band[name].sel(phase=phase).item() for name in names}
+        if math.isfinite(peak["mean_strength"]):
+            nm = layout.EV_NM / peak["maximum_ev"]
+            peaks.append(peak | {"band": band.band.item(), "phase": PHASE_NAMES[phase], "maximum_nm": nm})
+    return peaks
+
+
+def _messages(part: xr.Dataset, failed: bool) -> list[dict[str, str]]:
+    """The messages of the calculations. Those that differ only in their numbers are shown by the first."""
+    status, messages, frames = part.status.values, part.warnings.values, part.frame.values
+    groups: dict[str, tuple[str, dict[str, dict[int, None]]]] = {}
+    for phase, frame in np.argwhere((status != "") & ((status != CONVERGED) == failed)):
+        for message in messages[phase, frame].splitlines() or [status[phase, frame]] * failed:
+            _, places = groups.setdefault(re.sub(r"\d+(\.\d+)?(e[-+]?\d+)?", "#", message), (message, {}))
+            places.setdefault(PHASE_NAMES[PHASES[phase]], {})[frames[frame]] = None
+    return [
+        {"text": text, "where": "; ".join(_frames(phase, list(found)) for phase, found in places.items())}
+        for text, places in groups.values()
+    ]
+
+
+def _frames(phase: str, frames: list[int]) -> str:
+    rest = f" and {len(frames) - LISTED_FRAMES} more" if len(frames) > LISTED_FRAMES else ""
+    return f"{phase}, frame{'s' * (len(frames) > 1)} {', '.join(map(str, frames[:LISTED_FRAMES]))}{rest}"
+
+
+def _cost(part: xr.Dataset) -> dict[str, Any]:
+    rows = []
+    for phase in PHASES:
+        done = part[["seconds", "n_atoms", "n_ao"]].sel(phase=phase)
+        done = done.isel(frame=part.status.sel(phase=phase).values == CONVERGED)
+        if n := done.sizes["frame"]:
+            rows.append(
+                {
+                    "phase": PHASE_NAMES[phase],
+                    "n": n,
+                    "n_atoms": float(done.n_atoms.mean()),
+                    "n_ao": float(done.n_ao.mean()),
+                    "seconds": (np.nansum(done.seconds.values, axis=0) / n).tolist(),
+                }
+            )
+    stages = [stage.replace("_", " ").capitalize() for stage in part.stage.values]
+    return {"cost": rows, "stages": stages, "minutes": float(np.nansum(part.seconds.values)) / 60}

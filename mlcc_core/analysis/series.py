@@ -1,0 +1,169 @@
+"""All calculations of one method on one system, gathered one by one and then sorted into bands."""
+
+import pickle
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlcc_core.analysis import PHASES, Calculation
+from mlcc_core.analysis.alignment import align
+from mlcc_core.analysis.bands import MAJORITY, NO_BAND, Bands, find_bands
+from mlcc_core.analysis.densities import Densities, Probe
+from mlcc_core.analysis.description import describe
+from mlcc_core.errors import InputError
+from mlcc_core.records import Array
+from mlcc_core.result import Result
+
+ANCHOR_PHASES = ("vacuum", "solution", "gas")  # the trajectory's atom numbers come before the gas file's
+NOTABLE_MIXING = 0.1  # mean squared overlap of a band's members with another band
+
+
+@dataclass
+class Entry:
+    """What is kept in memory of one calculation. `values` and `roots` are named as in the ensemble."""
+
+    phase: str
+    frame: int
+    values: dict[str, Any]
+    roots: dict[str, Array] = field(default_factory=dict)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Band:
+    description: str
+    mixes_with: list[int]
+
+
+class Spool:
+    """A list of densities on disk, so that thousands of frames need the memory of one."""
+
+    def __init__(self, files: list[Path]) -> None:
+        self.files = files
+
+    def __getitem__(self, index: int) -> Densities:
+        return pickle.loads(self.files[index].read_bytes())
+
+    def __setitem__(self, index: int, densities: Densities) -> None:
+        self.files[index].write_bytes(pickle.dumps(densities))
+
+
+class Series:
+    def __init__(self, label: str, scratch: Path) -> None:
+        self.label = label
+        self.entries: dict[tuple[str, int], Entry] = {}
+        self.bands: list[Band] = []  # band k is item k - 1
+        self.notes: list[str] = []
+        self._scratch = scratch
+        self._probe: Probe | None = None
+        self._formula: Counter[str] = Counter()
+        self._numbers: dict[str, Array] = {}  # the solute's atom numbers in each phase
+        self._core = False
+
+    def add(self, calculation: Calculation) -> None:
+        outcome, key = calculation.outcome, (calculation.phase, calculation.frame)
+        if key in self.entries or calculation.phase not in PHASES:
+            raise ValueError(f"{self.label}: {key} is given twice or has an unknown phase")
+        entry = self.entries[key] = Entry(*key, {"status": outcome.status})
+        if not isinstance(outcome, Result):
+            entry.values["warnings"] = _lines([outcome.reason])
+            return
+        entry.seconds = outcome.seconds
+        entry.values |= {
+            "warnings": _lines(outcome.warnings),
+            "reference_energy_hartree": outcome.reference_energy_hartree,
+            "correlation_energy_hartree": outcome.correlation_energy_hartree,
+            "n_atoms": outcome.n_atoms,
+            "n_ao": outcome.n_ao,
+        }
+        if (character := outcome.character) is None or not len(outcome.excitation_energies_hartree):
+            return
+        entry.roots = {
+            "energy_ev": outcome.excitation_energies_ev,
+            "oscillator_strength": outcome.oscillator_strengths,
+            "singles_weight": outcome.singles_weights,
+            "active_share": outcome.active_shares,
+            "leading_nto_weight": character.nto_weights[:, 0],
+            "hole_on_solute": character.hole_on_solute,
+            "particle_on_solute": character.particle_on_solute,
+            "transfer_distance_angstrom": character.transfer_distance_angstrom,
+        }
+        cluster = outcome.cluster
+        self._check_formula(Counter(np.array(cluster.elements)[cluster.solute].tolist()), entry)
+        self._probe = self._probe or Probe(cluster)
+        self._numbers[entry.phase] = cluster.atom_numbers[cluster.solute]
+        self._core |= bool(cluster.core.any())
+        self._spool([entry])[0] = self._probe.project(cluster, character)
+
+    def sort_into_bands(self, core: bool) -> None:
+        """Give every root its `state_band` and `band_confidence`. `core`: the holes are 1s orbitals."""
+        if self._probe is None:
+            return
+        entries = [entry for entry in self.entries.values() if entry.roots]
+        entries.sort(key=lambda entry: (ANCHOR_PHASES.index(entry.phase), entry.frame))
+        spool = self._spool(entries)
+        anchor = spool[0].geometry
+        rebonded = []
+        for index, entry in enumerate(entries):
+            densities = spool[index]
+            alignment = align(densities.geometry, anchor)
+            spool[index] = self._probe.turn(densities, alignment, anchor)
+            if not alignment.same_bonds:
+                rebonded.append(entry)
+        if rebonded:
+            self.notes.append(
+                f"In {len(rebonded)} of {len(entries)} calculations, first in {rebonded[0].phase} frame "
+                f"{rebonded[0].frame}, the solute is bonded otherwise than in {entries[0].phase} frame "
+                f"{entries[0].frame}. Check that it is the same molecule."
+            )
+
+        eligible = [entry.roots["hole_on_solute"] >= MAJORITY for entry in entries]
+        found = find_bands(spool, [entry.phase for entry in entries], eligible)
+        order = _by_energy(found, entries)
+        numbers = np.zeros(len(found.templates) + 1, dtype=int)  # NO_BAND indexes the last, which stays 0
+        numbers[order] = np.arange(1, len(order) + 1)
+        for entry, members, confidences in zip(entries, found.members, found.confidences, strict=True):
+            entry.roots |= {"state_band": numbers[members], "band_confidence": confidences}
+
+        members, shares = np.concatenate(found.members), np.concatenate(found.shares)
+        probe, atoms = self._probe.mole(anchor), self._numbers[entries[0].phase]
+        for band in order:
+            partners = numbers[:-1][shares[members == band].mean(axis=0) > NOTABLE_MIXING]
+            description = describe(found.templates[band], probe, anchor, atoms, core or self._core)
+            self.bands.append(Band(description, sorted(set(partners.tolist()) - {0, numbers[band]})))
+
+    def _spool(self, entries: list[Entry]) -> Spool:
+        self._scratch.mkdir(exist_ok=True)
+        return Spool([self._scratch / f"{entry.phase}{entry.frame}" for entry in entries])
+
+    def _check_formula(self, formula: Counter[str], entry: Entry) -> None:
+        self._formula = self._formula or formula
+        if formula != self._formula:
+            found, known = (
+                "".join(f"{element}{n}" for element, n in sorted(counts.items()))
+                for counts in (formula, self._formula)
+            )
+            raise InputError(
+                f"{self.label}: the solute is {found} in {entry.phase} frame {entry.frame}, but {known} in "
+                "other frames. `solute` and `gas_phase` must give the same molecule throughout."
+            )
+
+
+def _by_energy(found: Bands, entries: list[Entry]) -> list[int]:
+    """The bands by rising mean energy in the bare solute, or in the other phases if it lacks them."""
+    members = np.concatenate(found.members)
+    energies = np.concatenate([entry.roots["energy_ev"] for entry in entries])
+    bare = np.concatenate([[entry.phase == "vacuum"] * len(entry.roots["energy_ev"]) for entry in entries])
+
+    def mean_energy(band: int) -> float:
+        own = members == band
+        return energies[own & bare if (own & bare).any() else own].mean()
+
+    return sorted(set(members.tolist()) - {NO_BAND}, key=mean_energy)
+
+
+def _lines(messages: list[str]) -> str:
+    return "\n".join(" ".join(message.split()) for message in dict.fromkeys(messages))

@@ -1,0 +1,113 @@
+"""Absorption spectra: each root of each frame is a Gaussian line, and the frames are averaged."""
+
+import numpy as np
+
+from mlcc_core.analysis.layout import Part
+from mlcc_core.analysis.shifts import of_band
+from mlcc_core.analysis.statistics import estimate
+from mlcc_core.records import Array
+
+AREA = 28706.7  # ∫ε dE of a line of unit strength in L mol⁻¹ cm⁻¹ eV: N_A e² h / (4 ε₀ m c ln 10)
+FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
+POINTS_PER_WIDTH = 20
+MARGIN = 2.5  # widths beyond the outermost line, where it has fallen to 3e-8
+BATCH = 200_000  # frames × roots × energies held at once
+DARK = 1e-10  # a mean strength below this is rounding noise, and has no line shape
+ON_SOLVENT = 0.5
+
+
+def energy_grid(energies: Array, width: float) -> Array:
+    """Points that cover the lines, from one lattice so that the grids of all methods can be merged."""
+    if not len(energies):
+        return np.zeros(0)
+    step = width / POINTS_PER_WIDTH
+    first = max(1, int((energies.min() - MARGIN * width) / step))
+    return np.arange(first, int((energies.max() + MARGIN * width) / step) + 2) * step
+
+
+def fill_spectra(part: Part, n_bands: int, grid: Array, width: float) -> None:
+    """Each phase's spectrum and those of its bands, over all of its converged frames."""
+    energies = part["energy_ev"]
+    computed = np.isfinite(energies).any(axis=-1)
+    # The solvent's own absorption is no part of the solute's, and grows with the number of molecules.
+    solvent = (part["hole_on_solute"] < ON_SOLVENT) & (part["particle_on_solute"] < ON_SOLVENT)
+    strengths = np.where(solvent | np.isnan(energies), 0, part["oscillator_strength"])
+    window = np.isin(grid, energy_grid(energies[np.isfinite(energies)], width))
+
+    for phase in np.flatnonzero(computed.any(axis=1)):
+        frames = computed[phase]
+        part["complete_below_ev"][phase] = np.nanmax(energies[phase, frames], axis=1).min()
+        if np.isnan(part["oscillator_strength"][phase]).all():
+            continue
+        mean, error = spectrum(energies[phase, frames], strengths[phase, frames], grid[window], width)
+        part["molar_absorptivity"][phase, window] = mean
+        part["molar_absorptivity_error"][phase, window] = error
+        for band in range(1, n_bands + 1):
+            _fill_band(part, phase, band, grid, window, width)
+
+
+def spectrum(energies: Array, strengths: Array, grid: Array, width: float) -> tuple[Array, Array]:
+    """The mean molar absorptivity and its standard error, from lines given as (frame, root)."""
+    batches = np.array_split(grid, min(len(grid), 1 + len(grid) * energies.size // BATCH))
+    means = [estimate(_lines(energies, strengths, batch, width).sum(axis=1)) for batch in batches]
+    return np.concatenate([mean.mean for mean in means]), np.concatenate([mean.error for mean in means])
+
+
+def _lines(energies: Array, strengths: Array, grid: Array, width: float) -> Array:
+    sigma = width / FWHM_PER_SIGMA
+    offsets = (grid - np.nan_to_num(energies)[..., None]) / sigma
+    return AREA / (sigma * np.sqrt(2 * np.pi)) * strengths[..., None] * np.exp(-(offsets**2) / 2)
+
+
+def _fill_band(part: Part, phase: int, band: int, grid: Array, window: Array, width: float) -> None:
+    energies, strengths = (of_band(part, name, band)[phase] for name in ("energy_ev", "oscillator_strength"))
+    present = np.isfinite(energies)
+    if not present.any():
+        return
+    energies, strengths, place = energies[present], strengths[present], (phase, band - 1)
+    curve, error = spectrum(energies[:, None], strengths[:, None], grid[window], width)
+    part["band_absorptivity"][place][window] = curve
+    part["band_absorptivity_error"][place][window] = error
+    part["mean_strength"][place] = strengths.mean()
+    if strengths.mean() > DARK:
+        position, height = _maximum(grid[window], curve)
+        part["maximum_ev"][place] = position
+        part["maximum_error_ev"][place] = _maximum_error(energies, strengths, grid[window], width)
+        part["maximum_absorptivity"][place] = height
+        part["fwhm_ev"][place] = _full_width(grid[window], curve, height / 2)
+
+
+def _maximum(grid: Array, curve: Array) -> tuple[float, float]:
+    """The top of the parabola through the three highest points."""
+    top = int(np.clip(curve.argmax(), 1, len(curve) - 2))
+    slope = (curve[top + 1] - curve[top - 1]) / 2
+    curvature = curve[top + 1] - 2 * curve[top] + curve[top - 1]
+    offset = -slope / curvature if curvature < 0 else 0.0
+    return grid[top] + offset * (grid[1] - grid[0]), curve[top] + offset * slope / 2
+
+
+def _maximum_error(energies: Array, strengths: Array, grid: Array, width: float, draws: int = 200) -> float:
+    """The spread of the maximum over resampled frames, in blocks that are as long as their correlation.
+
+    A maximum jumps between the bumps of a poorly sampled band, which propagating its slope would miss.
+    """
+    n = len(energies)
+    if n < 2:
+        return np.nan
+    mean = estimate(energies)
+    block = min(int(2 * n / mean.n_effective) - 1, n // 2) or 1
+    starts = np.random.default_rng(0).integers(n, size=(draws, -(-n // block), 1))
+    picks = ((starts + np.arange(block)) % n).reshape(draws, -1)[:, :n]
+    counts = np.array([np.bincount(pick, minlength=n) for pick in picks], dtype=float)
+    grid = grid[(grid > energies.min() - width) & (grid < energies.max() + width)]
+    batches = np.array_split(grid, min(len(grid), 1 + len(grid) * n // BATCH))
+    curves = np.hstack([counts @ _lines(energies, strengths, batch, width) for batch in batches])
+    positions = [_maximum(grid, curve)[0] for curve in curves if curve.max() > 0]
+    return float(np.std(positions) * np.sqrt(n / (n - block)))
+
+
+def _full_width(grid: Array, curve: Array, level: float) -> float:
+    """The distance between the outermost crossings of `level`."""
+    above = np.flatnonzero(curve >= level)
+    rise, fall = [max(above[0] - 1, 0), above[0]], [min(above[-1] + 1, len(grid) - 1), above[-1]]
+    return float(np.interp(level, curve[fall], grid[fall]) - np.interp(level, curve[rise], grid[rise]))

@@ -1,0 +1,193 @@
+"""Shifts, spectra, tables, figures and the report, from real transitions that are given known energies."""
+
+import html.parser
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from analysis_cases import FORMALDEHYDE, analysed, calculations, study, tda, with_roots
+from scipy import constants
+
+from mlcc_core.analysis import layout, spectra
+from mlcc_core.analysis.ensemble import write_ensemble
+from mlcc_core.analysis.figures import write_figures
+from mlcc_core.analysis.report import write_report
+from mlcc_core.analysis.statistics import estimate
+from mlcc_core.analysis.tables import write_tables
+from mlcc_core.chunked import StoreError
+from mlcc_core.result import Failure
+
+MARKUP = "<script>alert(1)</script>"
+FAILURE = Failure(f"The SCF of {MARKUP} did not converge.")
+TABLES = ("excitations", "shifts", "spectra")
+
+
+@pytest.fixture(scope="module")
+def frames():
+    result = tda(*FORMALDEHYDE, 2)
+
+    def make(energies, strength=0.1):
+        return [with_roots(result, [0, 1], [energy, energy + 3], [strength] * 2) for energy in energies]
+
+    return make
+
+
+def write_all(folder, items, settings):
+    store = folder / "ensemble.zarr"
+    write_ensemble(iter(items), store, settings, 0.2)
+    write_tables(store, *(folder / f"{name}.csv" for name in TABLES))
+    write_figures(store, folder / "figures")
+    write_report(store, folder / "figures", folder / "report.html")
+    return [pd.read_csv(folder / f"{name}.csv") for name in TABLES], (folder / "report.html").read_text()
+
+
+def test_the_error_is_that_of_the_paired_differences(frames):
+    rng = np.random.default_rng(0)
+    vacuum, gas = 4 + 0.2 * rng.normal(size=12), 4.1 + 0.1 * rng.normal(size=5)
+    shift = 0.2 + 0.01 * rng.normal(size=12)
+    band = analysed(vacuum=frames(vacuum), solution=frames(vacuum + shift), gas=frames(gas)).sel(band=1)
+    assert band.shift_ev == pytest.approx(shift.mean())
+    assert band.shift_error_ev == pytest.approx(estimate(shift).error) and band.shift_error_ev < 0.01
+    assert band.running_shift_ev.values == pytest.approx(shift.cumsum() / np.arange(1, 13))
+    assert band.geometric_shift_ev == pytest.approx(vacuum.mean() - gas.mean())
+    assert band.total_shift_ev == pytest.approx(float(band.geometric_shift_ev + band.shift_ev))
+    expected = np.hypot(estimate(vacuum + shift).error, estimate(gas).error)
+    assert band.total_shift_error_ev == pytest.approx(expected)
+
+
+def test_a_failed_frame_leaves_both_phases(frames):
+    part = analysed(
+        vacuum=[*frames([4, 9, 4.2]), FAILURE], solution=[*frames([4.1]), FAILURE, *frames([4.5, 9])]
+    )
+    band = part.sel(band=1)
+    assert (band.n_frames, band.n_failed, band.n_absent) == (2, 2, 0)
+    assert [band.vacuum_ev, band.solution_ev, band.shift_error_ev] == pytest.approx([4.1, 4.3, 0.1])
+
+
+def test_one_gas_geometry_has_no_error_but_one_surviving_gas_frame_has_an_unknown_one(frames):
+    phases = {"vacuum": frames([4, 4.2]), "solution": frames([4.1, 4.5])}
+    assert analysed(**phases, gas=frames([4])).total_shift_error_ev[0] == pytest.approx(0.2)
+    assert np.isnan(analysed(**phases, gas=[*frames([4]), FAILURE]).total_shift_error_ev[0])
+
+
+def test_the_spectrum_has_the_area_width_and_error_of_its_lines(frames):
+    c = constants
+    area = c.N_A * c.e**2 * c.h / (4 * c.epsilon_0 * c.m_e * c.c * np.log(10)) * 10 / c.e
+    part = analysed(solution=frames([4.003], 0.1) + frames([4.003], 0.3)).sel(phase="solution")
+    assert part.molar_absorptivity.integrate("photon_energy_ev") == pytest.approx(0.4 * area, rel=1e-5)
+    assert part.molar_absorptivity_error.values == pytest.approx(part.molar_absorptivity.values / 2)
+    assert part.maximum_ev.values == pytest.approx([4.003, 7.003], abs=1e-4)
+    assert part.fwhm_ev.values == pytest.approx(0.2, abs=1e-3)
+    assert part.maximum_absorptivity.values == pytest.approx(area * 0.93944, rel=1e-4)
+    assert part.complete_below_ev == pytest.approx(7.003)
+    assert part.wavelength_nm.values == pytest.approx(c.h * c.c / c.e * 1e9 / part.photon_energy_ev.values)
+
+
+def test_the_error_of_a_maximum_is_its_spread_between_studies():
+    rng = np.random.default_rng(0)
+    grid, strengths = np.arange(3.3, 4.7, 0.01), np.ones(60)
+    studies = 4 + 0.08 * rng.normal(size=(200, 60))
+    maxima = [grid[np.exp(-np.log(16) * ((grid - e[:, None]) / 0.2) ** 2).sum(0).argmax()] for e in studies]
+    errors = [spectra._maximum_error(energies, strengths, grid, 0.2) for energies in studies[:30]]
+    assert np.mean(errors) == pytest.approx(np.std(maxima), rel=0.25)
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def written(frames, tmp_path_factory):
+    """Two systems with different frames. One method has no strengths and one frame; one pair failed whole."""
+    folder = tmp_path_factory.mktemp("results")
+    system = f"=1+1 $\\x$ ../{MARKUP}"
+    settings = study(["first", "second"], ["full", "bare"])
+    settings["systems"][1] |= {"name": system, "trajectory": f"{MARKUP}.xtc"}
+    warned = [
+        replace(frame, warnings=[f"State 1 is {n}% odd."]) for n, frame in enumerate(frames([4.2, 4.4]))
+    ]
+    items = [
+        *calculations(
+            "first", "full", vacuum=frames([4, 4.1, 4]), solution=[*warned, FAILURE], gas=frames([4])
+        ),
+        *calculations("first", "bare", vacuum=frames([4], np.nan), solution=frames([3.5], np.nan)),
+        *(
+            replace(item, frame=70)
+            for item in calculations(system, "full", vacuum=[FAILURE], solution=[FAILURE])
+        ),
+        *calculations(
+            system, "bare", vacuum=[with_roots(warned[0], [])], solution=[with_roots(warned[0], [])]
+        ),
+    ]
+    return folder, system, *write_all(folder, reversed(items), settings)
+
+
+def test_tables(written):
+    _, system, (excitations, shifts, spectrum), _ = written
+    first = shifts[shifts.system == "first"].set_index(["method", "band"])
+    columns = ["n_frames", "n_failed", "vacuum_ev", "solution_ev", "shift_ev", "shift_error_ev", "gas_ev"]
+    assert first.loc[("full", 1), columns].tolist() == pytest.approx([2, 1, 4.05, 4.3, 0.25, 0.05, 4])
+    assert first.loc[("bare", 1), columns].tolist() == pytest.approx(
+        [1, 0, 4, 3.5, -0.5, np.nan, np.nan], nan_ok=True
+    )
+    failed = shifts[shifts.system == f"'{system}"]
+    assert failed[["method", "n_frames", "n_failed"]].values.tolist() == [["full", 0, 1]]
+
+    assert excitations.groupby("status").size().to_dict() == {"converged": 12 + 4 + 2, "not_converged": 3}
+    assert excitations[excitations.status != "converged"].frame.tolist() == [2, 70, 70]
+    assert excitations.dropna(subset="state").eval("state == band").all()
+
+    assert set(spectrum.method) == {"full"} and set(spectrum.phase) == {"solution", "vacuum", "gas"}
+    solution = spectrum[spectrum.phase == "solution"]
+    assert solution[solution.complete].energy_ev.max() == pytest.approx(7.2, abs=0.011)
+
+
+def test_xarray_opens_the_store_without_a_warning(written, recwarn):
+    ensemble = xr.open_zarr(written[0] / "ensemble.zarr")
+    assert ensemble.shift_ev.sel(system="first", method="full", band=1).values == pytest.approx(0.25)
+    assert ensemble.energy_ev.units == "eV" and "pyscf" in ensemble.versions and "sto-3g" in ensemble.settings
+    assert not recwarn.list
+
+
+def test_the_report_leads_with_the_answer_and_stands_alone(written):
+    folder, system, _, text = written
+    page = Page(text)
+    assert page.text.index("+0.250 ± 0.050") < page.text.index("Spectrum")
+    for words in ("1 of 3 frames failed", "No calculation converged", "No excited states", "No oscillator"):
+        assert words in page.text
+    assert page.text.count("State 1 is 0% odd. (solution, frames 0, 1)") == 1
+    assert "nan" not in page.text.split() and "One frame gives no error bar" in page.text
+    assert system in page.text and FAILURE.reason in page.text and "script" not in page.tags
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    pngs, pdfs = (sorted((folder / "figures").glob(f"*.{kind}")) for kind in ("png", "pdf"))
+    assert page.tags.count("img") == len(pngs) == len(pdfs) == 5 + 2
+
+
+@pytest.mark.parametrize("failed", [True, False])
+def test_a_study_without_any_root(failed, frames, tmp_path):
+    outcome = FAILURE if failed else with_roots(frames([4])[0], [])
+    tables, text = write_all(tmp_path, calculations(vacuum=[outcome], solution=[outcome]), study())
+    assert [len(table) for table in tables] == [2, failed, 0]
+    assert ("No calculation converged" if failed else "No excited states") in text
+
+
+def test_a_damaged_store_is_refused(frames, tmp_path):
+    store = tmp_path / "ensemble.zarr"
+    with pytest.raises(StoreError, match="not a complete ensemble"):
+        layout.load(store)
+    write_ensemble(calculations(vacuum=frames([4]), solution=frames([4.1])), store, study(), 0.2)
+    next(file for file in (store / "shift_ev" / "c").rglob("*") if file.is_file()).unlink()
+    with pytest.raises(StoreError, match="does not hold what was written"):
+        layout.load(store)
