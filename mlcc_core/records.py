@@ -34,6 +34,7 @@ class Cluster:
     charge_coordinates_angstrom: Annotated[Array, "point_charge", "axis"]
     charge_values: Annotated[Array, "point_charge"]
     warnings: list[str] = field(default_factory=list)
+    charge_elements: list[str] = field(default_factory=list)  # per point charge, for viewing; X for no atom
 
     @property
     def charge(self) -> int:

@@ -322,9 +322,16 @@ class System(Section):
     gas_phase: FileName | None = None
     gas_frames: Frames = Field(default_factory=Frames)
     point_charges: FileName | None = None
+    box: list[Positive] = []
     elements: dict[str, str] = {}
     molecule_charges: dict[str, Integer] = {}
     partial_charges: dict[str, dict[str, Real] | list[Real]] = {}
+
+    @model_validator(mode="after")
+    def _box_is_complete(self) -> Self:
+        if len(self.box) not in (0, 3, 6):
+            raise ValueError("`box` is three lengths in ångström, then optionally three angles in degrees.")
+        return self
 
 
 class Analysis(Section):

@@ -1,0 +1,156 @@
+"""The net charge of each molecule, and the partial charges of those that become point charges."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from mlcc_core.errors import InputError
+from mlcc_core.records import Array
+from mlcc_core.settings import System
+from mlcc_core.snapshots.molecules import Molecules
+from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE
+
+# TIP3P: Jorgensen et al., J. Chem. Phys. 79, 926 (1983).
+WATER_MODEL = {"O": -0.834, "H": 0.417, VIRTUAL_SITE: 0.0}
+
+# By formula in Hill order. None of these is also a common closed-shell neutral molecule.
+_IONS = {
+    3: "Al",
+    2: "Be Mg Ca Sr Ba Zn Cd",
+    1: "Li Na K Rb Cs Ag H3O H4N CH6N3 C4H12N C6H11N2 C8H15N2",
+    0: "He Ne Ar Kr Xe Rn",
+    -1: "F Cl Br I HO CN CNS N3 NO3 ClO4 BF4 F6P CHO2 CHO3 C2H3O2 HO4S H2O4P CF3O3S C2F6NO4S2",
+    -2: "CO3 O4S HO4P C2O4",
+    -3: "O4P",
+}
+KNOWN_CHARGES = {name: charge for charge, names in _IONS.items() for name in names.split()}
+NONMETALS = ("H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Se", "Br", "I")
+
+Value = TypeVar("Value")
+
+
+def _entry(table: Mapping[str, Value], found: Molecules, index: int) -> Value | None:
+    """The user's entry for a molecule, under its residue name or its formula."""
+    names = found.topology.residue_names
+    residues = set() if names is None else set(names[found.members[index]])
+    keys = [*(residues if len(residues) == 1 else []), found.formula(index)]
+    return next((value for key in keys for name, value in table.items() if name.upper() == key.upper()), None)
+
+
+def _topology_charges(found: Molecules, atoms: Array) -> Array | None:
+    charges = found.topology.charges
+    return None if charges is None or not charges.any() else charges[atoms]
+
+
+def _given_charges(found: Molecules, index: int, system: System) -> Array | None:
+    """A molecule's partial charges from the config."""
+    given = _entry(system.partial_charges, found, index) if system.partial_charges else None
+    atoms = found.members[index]
+    if given is None:
+        return None
+    if isinstance(given, list):
+        if len(given) != len(atoms):
+            raise InputError(
+                f"{found.place}: `partial_charges` lists {len(given)} charges for {found.describe(index)}, "
+                f"which has {len(atoms)} sites."
+            )
+        return np.array(given)
+    table = {VIRTUAL_SITE: 0.0} | {name.upper(): charge for name, charge in given.items()}
+    charges = []
+    for name, element in zip(found.topology.names[atoms], found.elements[atoms], strict=True):
+        if (charge := table.get(name.upper(), table.get(element.upper()))) is None:
+            raise InputError(
+                f"{found.place}: `partial_charges` has no charge for the atom `{name}` in {found.describe(index)}."
+            )
+        charges.append(charge)
+    if abs(sum(charges)) > 0.02 and _listed_charge(found, index, system) in (0, None):
+        raise InputError(
+            f"{found.place}: the `partial_charges` of {found.describe(index)} sum to {sum(charges):.3f}. "
+            "Correct them, or state the ion's charge in `molecule_charges`."
+        )
+    return np.array(charges)
+
+
+def _listed_charge(found: Molecules, index: int, system: System) -> int | None:
+    given = _entry(system.molecule_charges, found, index)
+    return KNOWN_CHARGES.get(found.formula(index)) if given is None else given
+
+
+def molecule_charge(found: Molecules, index: int, system: System) -> int:
+    """The net charge of a solvent molecule or ion."""
+    if system.molecule_charges and (given := _entry(system.molecule_charges, found, index)) is not None:
+        return given
+    atoms, name = found.members[index], found.formula(index)
+    partial = _topology_charges(found, atoms)
+    if partial is not None:
+        total = partial.sum()
+        # Some force fields scale the charges of ions, to as little as 0.7.
+        if abs(total - round(total)) < 0.05 or (name not in KNOWN_CHARGES and abs(total) < 1.3):
+            return round(total)
+    if name in KNOWN_CHARGES and (name != "HO" or partial is not None or _has_cations(found, system)):
+        return KNOWN_CHARGES[name]
+    elements = found.elements[atoms][found.real[atoms]]
+    electrons = sum(ATOMIC_NUMBERS[element] for element in elements)
+    simple = len(elements) > 1 and np.isin(elements, NONMETALS).all()
+    if partial is None and simple and electrons % 2 == 0 and len(elements) < 200:
+        return 0
+    raise InputError(
+        f"{found.place}: what is the charge of {found.describe(index)}? If it is an ion, state that, as in "
+        f"`molecule_charges: {{{name}: -1}}` (--molecule-charges). If not, hydrogens are missing, or the "
+        "molecule is split over a periodic box that the file does not give (`box`)."
+    )
+
+
+def _has_cations(found: Molecules, system: System) -> bool:
+    """Without a counter-ion, OH is more likely a water that has lost a hydrogen than hydroxide."""
+    others = (_listed_charge(found, index, system) or 0 for index in range(len(found.members)))
+    return (system.charge or 0) > 0 or any(charge > 0 for charge in others)
+
+
+def solute_charge(found: Molecules, solute: Array, system: System) -> tuple[int, list[str]]:
+    """The charge that the user gave, or else the topology's, or that of known ions; and warnings."""
+    partial = _topology_charges(found, found.whole(solute))
+    if partial is None:
+        indices = np.unique(found.molecule[solute])
+        # A neutral species may share its formula with an ion, so only single atoms count here.
+        ions = [index for index in indices if len(found.members[index]) == 1 and found.cell is not None]
+        expected = sum(_listed_charge(found, index, system) or 0 for index in ions)
+        if system.charge is None:
+            return expected, _imbalance(found, indices, expected, system)
+        return system.charge, []
+    expected = round(partial.sum())
+    if system.charge in (None, expected):
+        return expected, []
+    return system.charge or 0, [
+        f"{found.place}: the solute's charge is set to {system.charge}, but its partial charges in the "
+        f"topology sum to {partial.sum():.2f}."
+    ]
+
+
+def _imbalance(found: Molecules, solute_molecules: Array, charge: int, system: System) -> list[str]:
+    ions = np.setdiff1d(np.flatnonzero(np.bincount(found.molecule) == 1), solute_molecules)
+    others = sum(_listed_charge(found, index, system) or 0 for index in ions)
+    if others + charge == 0 or not others:
+        return []
+    return [
+        f"{found.place}: the solute is taken to have charge {charge}, but the ions around it sum to "
+        f"{others:+d}. State its `charge` (--charge)."
+    ]
+
+
+def partial_charges(found: Molecules, index: int, system: System) -> Array:
+    """The charge on each site of a molecule: from the config, the topology, or the water model."""
+    atoms = found.members[index]
+    for charges in (_given_charges(found, index, system), _topology_charges(found, atoms)):
+        if charges is not None:
+            return charges
+    name = found.formula(index)
+    if name == "H2O":
+        return np.array([WATER_MODEL[element] for element in found.elements[atoms]])
+    if len(atoms) == 1:
+        return np.array([float(molecule_charge(found, index, system))])
+    raise InputError(
+        f"{found.place}: {found.describe(index)} lies in the `charges` region, but has no partial charges. "
+        f"Give a topology that has them (tpr, prmtop, psf), or list them under `partial_charges: {{{name}: [...]}}`."
+    )

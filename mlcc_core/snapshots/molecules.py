@@ -1,0 +1,138 @@
+"""A frame as whole molecules with known elements."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlcc_core.errors import InputError
+from mlcc_core.records import Array
+from mlcc_core.snapshots.bonds import find_bonds
+from mlcc_core.snapshots.checks import check_units
+from mlcc_core.snapshots.elements import find_elements
+from mlcc_core.snapshots.frame import Frame, Topology
+from mlcc_core.snapshots.geometry import close_pairs, connected, made_whole, nearest_partners, reduced
+from mlcc_core.snapshots.periodic_table import VIRTUAL_SITE, covalent_radii, formula
+
+
+@dataclass(frozen=True, eq=False)
+class Molecules:
+    """All atoms and virtual sites of a frame, in the order of the file."""
+
+    place: str  # how a message names the frame
+    topology: Topology
+    elements: Array
+    positions: Array  # each molecule in one piece
+    cell: Array | None
+    bonds: Array  # between real atoms, by distance
+    molecule: Array  # per atom, numbered in the order of their first atoms
+    broken: Array  # the bonds that no choice of images makes short
+    warnings: list[str]
+
+    @cached_property
+    def real(self) -> Array:
+        return self.elements != VIRTUAL_SITE
+
+    @cached_property
+    def members(self) -> list[Array]:
+        """The atoms of each molecule."""
+        return np.split(np.argsort(self.molecule, kind="stable"), np.cumsum(np.bincount(self.molecule))[:-1])
+
+    def formula(self, index: int) -> str:
+        return formula(self.elements[self.members[index]].tolist())
+
+    def describe(self, index: int) -> str:
+        return f"the molecule {self.formula(index)} of atom {self.members[index][0] + 1}"
+
+    def whole(self, atoms: Array) -> Array:
+        """The mask of all molecules that have an atom in the mask `atoms`."""
+        return np.isin(self.molecule, self.molecule[atoms])
+
+    def cut_by(self, atoms: Array) -> int | None:
+        """A molecule of which the mask `atoms` holds only a part."""
+        left_out = self.whole(atoms) & self.real & ~atoms
+        return int(self.molecule[left_out][0]) if left_out.any() else None
+
+    def odd_one_out(self) -> Array | None:
+        """The mask of the one molecule that is unlike all others. Water and lone ions yield to the rest."""
+        formulas = [self.formula(index) for index in range(len(self.members))]
+        counts = Counter(formulas)
+        common = {name for name, atoms in zip(formulas, self.members, strict=True) if len(atoms) == 1} | {
+            "H2O"
+        }
+        single = [name for name in counts.keys() - common or counts if counts[name] == 1]
+        return self.molecule == formulas.index(single[0]) if len(single) == 1 else None
+
+    def check_unbroken(self, atoms: Array) -> None:
+        for first, second in self.broken[atoms[self.broken].any(axis=1)][:1]:
+            distance = np.linalg.norm(self.positions[first] - self.positions[second])
+            raise InputError(
+                f"{self.place}: the bonded atoms {first + 1} and {second + 1} are {distance:.1f} Å apart, so "
+                "their molecule cannot be made whole. Check that the topology belongs to the coordinates, "
+                "and that the file has its box (or give `box`)."
+            )
+
+
+def find_molecules(frame: Frame, given_elements: Mapping[str, str], place: str) -> Molecules:
+    topology, positions, cell = frame.topology, frame.positions, frame.cell
+    if topology is None:
+        raise InputError(f"{place} holds coordinates only. Name its `topology` (--topology).")
+    n_atoms = len(positions)
+    if cell is not None:
+        if not 2 * n_atoms < abs(np.linalg.det(cell)) < np.inf:
+            raise InputError(
+                f"{place}: a cell of {abs(np.linalg.det(cell)):.3g} Å³ cannot hold {n_atoms} atoms. Give the "
+                "cell and the coordinates in ångström, not nanometres."
+            )
+        cell = reduced(cell)
+    _check_density(positions, place)
+    elements, warnings = find_elements(topology, positions, cell, given_elements, place)
+    real = elements != VIRTUAL_SITE
+    if not real.any():
+        raise InputError(f"{place} holds only virtual sites.")
+    if cell is None or n_atoms > 100:
+        check_units(elements[real], positions[real], place)
+
+    bonds = find_bonds(elements, positions, cell)
+    if topology.residues is not None:
+        # A metal ion with a residue of its own is coordinated, not bonded.
+        ion = (np.bincount(topology.residues)[topology.residues] == 1) & (covalent_radii(elements) > 1.2)
+        bonds = bonds[~ion[bonds].any(axis=1)]
+    links = np.vstack([bonds, topology.bonds[real[topology.bonds].all(axis=1)]])
+    tethered = np.vstack([links, _tethers(real, positions, cell, place)])
+    molecule = connected(tethered, n_atoms)
+    positions = made_whole(positions, cell, tethered, molecule)
+    lengths = np.linalg.norm(positions[links[:, 0]] - positions[links[:, 1]], axis=1)
+    broken = links[lengths > covalent_radii(elements)[links].sum(axis=1) + 1.5]
+    if cell is not None and n_atoms <= 100:
+        # With few atoms, those parted by the cell's faces would pass for unbonded until made whole.
+        check_units(elements[real], positions[real], place)
+    return Molecules(place, topology, elements, positions, cell, bonds, molecule, broken, warnings)
+
+
+def _check_density(positions: Array, place: str) -> None:
+    """Refuses a heap of atoms before the search for pairs would take quadratic memory."""
+    cubes = np.floor(positions / 2).astype(np.int64) @ [1, 10**6, 10**12]
+    if (crowd := np.unique(cubes, return_counts=True)[1].max()) > 60:
+        raise InputError(
+            f"{place}: {crowd} atoms overlap within a cube of 2 Å. If the coordinates are in nanometres or "
+            "fractions of the cell, convert them to ångström."
+        )
+
+
+def _tethers(real: Array, positions: Array, cell: Array | None, place: str) -> Array:
+    """Each virtual site, paired with the nearest atom."""
+    sites = np.flatnonzero(~real)
+    if not len(sites):
+        return np.empty((0, 2), int)
+    pairs, distances = close_pairs(positions, cell, 1.8)
+    mixed = real[pairs].sum(axis=1) == 1
+    host = nearest_partners(pairs[mixed], distances[mixed], len(real))[0][sites]
+    if (host < 0).any():
+        raise InputError(
+            f"{place}: atom {sites[host.argmin()] + 1} seems to be a virtual site, but is far from all atoms. "
+            "Remove it, or give its element in `elements` (--elements)."
+        )
+    return np.column_stack([sites, host])

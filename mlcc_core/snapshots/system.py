@@ -1,0 +1,157 @@
+"""A system's files, opened once, from which any frame is cut in any phase."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mlcc_core.errors import InputError
+from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
+from mlcc_core.settings import ClusterOptions, Method, System
+from mlcc_core.snapshots.bonds import find_bonds
+from mlcc_core.snapshots.cache import Cache
+from mlcc_core.snapshots.cluster import build_cluster, check_atoms, read_point_charges
+from mlcc_core.snapshots.frame import Topology, cell_from_box
+from mlcc_core.snapshots.molecules import Molecules, find_molecules
+from mlcc_core.snapshots.periodic_table import formula
+from mlcc_core.snapshots.regions import Layout, find_solute, gathered, lay_out, needs_solute
+from mlcc_core.snapshots.trajectory import Trajectory, matching_files
+from mlcc_core.textfiles import FilePath, existing_file
+
+
+class Snapshots:
+    """The clusters of a system. Jobs that share the folder `cache` index a long trajectory only once."""
+
+    def __init__(self, system: System, cache: FilePath | None = None) -> None:
+        self.system = system
+        self._cache = Cache(None if cache is None else Path(cache))
+        self._trajectory = Trajectory(system.trajectory, system.topology, self._cache)
+        self._last: tuple[int, Molecules] | None = None
+
+    @property
+    def phases(self) -> list[str]:
+        return ["solution", "vacuum", "gas"] if self.system.gas_phase else ["solution", "vacuum"]
+
+    def files(self, phase: str = "solution") -> list[Path]:
+        """Every file on which the clusters of `phase` depend."""
+        system = self.system
+        patterns = [system.trajectory, system.gas_phase if phase == "gas" else None]
+        others = [system.topology, system.point_charges if phase == "solution" else None]
+        matches = [path for pattern in patterns if pattern for path in matching_files(pattern)]
+        return matches + [existing_file(name) for name in others if name]
+
+    def frames(self, phase: str = "solution") -> list[int]:
+        """The frames, counted from 0, that the system selects. They are counted without being read."""
+        key, name = ("gas_frames", "gas_phase") if phase == "gas" else ("frames", "trajectory")
+        length = len(self._gas if phase == "gas" else self._trajectory)
+        wanted = getattr(self.system, key)
+        if wanted.start >= length:
+            raise InputError(
+                f"{getattr(self.system, name)} has {length} frames, counted from 0, so `{key}` starting at "
+                f"{wanted.start} selects none."
+            )
+        return list(range(length)[wanted.start : wanted.stop : wanted.step])
+
+    def cut(self, frame: int, method: Method | ClusterOptions, phase: str = "solution") -> Cluster:
+        """The cluster of a frame in `solution`, its bare solute (`vacuum`), or a frame of the `gas` phase."""
+        options = method.cluster_options() if isinstance(method, Method) else method
+        if phase not in self.phases:
+            raise InputError(
+                f"System {self.system.name} has no phase `{phase}`, only {', '.join(self.phases)}."
+            )
+        if phase == "gas":
+            return self._cut_gas(frame, options)
+        found = self._molecules(frame)
+        named = self.system.solute is not None or needs_solute(options)
+        layout = lay_out(found, find_solute(found, self.system.solute) if named else None, options)
+        if phase == "solution":
+            return build_cluster(found, layout, options, self.system, self._point_charges)
+        if not named and len(np.unique(found.molecule[layout.regions != ""])) > 1:
+            raise InputError(
+                f"{found.place} holds several molecules, and a solvent shift needs to know which to compute "
+                "bare. Name its atoms with `solute`."
+            )
+        return build_cluster(found, _bare(layout, found.place), options, self.system)
+
+    def _molecules(self, index: int) -> Molecules:
+        if self._last is None or self._last[0] != index:
+            frame = self._trajectory.read(index)
+            if self.system.box:
+                frame = replace(frame, cell=cell_from_box(self.system.box))
+            self._last = index, find_molecules(frame, self.system.elements, self._trajectory.place(index))
+        return self._last[1]
+
+    @cached_property
+    def _point_charges(self) -> Array:
+        return read_point_charges(self.system.point_charges)
+
+    @cached_property
+    def _gas(self) -> Trajectory:
+        if self.system.gas_phase is None:
+            raise InputError(f"System {self.system.name} has no `gas_phase`.")
+        return Trajectory(self.system.gas_phase, None, self._cache)
+
+    def _cut_gas(self, index: int, options: ClusterOptions) -> Cluster:
+        """The bare solute of the first selected frame, with the geometry of a gas-phase frame."""
+        bare = self.cut(self.system.frames.start, options, "vacuum")
+        frame, place = self._gas.read(index), self._gas.place(index)
+        if frame.topology is None:
+            if len(frame.positions) != len(bare.elements):
+                raise InputError(
+                    f"{place} has {len(frame.positions)} atoms, but the solute has {len(bare.elements)}. "
+                    "`gas_phase` holds the solute's atoms alone, in the same order."
+                )
+            frame = replace(
+                frame, topology=Topology(np.array(bare.elements), elements=np.array(bare.elements))
+            )
+        found = find_molecules(frame, self.system.elements, place)
+        found.check_unbroken(found.real)
+        positions = gathered(found, found.real)
+        warnings = found.warnings + check_atoms(found, found.real, positions)
+        elements, positions = found.elements[found.real], positions[found.real]
+        order = _solute_order(bare, elements, positions, place)
+        elements, positions = elements[order], positions[order]
+        if _neighbourhoods(elements, positions) != _neighbourhoods(elements, bare.coordinates_angstrom):
+            warnings.append(f"{place}: the atoms are bonded otherwise than in the solute. Is it an isomer?")
+        return replace(bare, coordinates_angstrom=positions, warnings=warnings)
+
+
+def _bare(layout: Layout, place: str) -> Layout:
+    regions = np.where(layout.solute, layout.regions, "")
+    for needed in (CORRELATED_REGIONS, (*CORRELATED_REGIONS, "hf")):
+        if np.isin(layout.regions, needed).any() and not np.isin(regions, needed).any():
+            raise InputError(
+                f"{place}: the innermost regions hold no atom of the solute. Start them from it."
+            )
+    return replace(layout, regions=regions, warnings=[])
+
+
+def _neighbourhoods(elements: Array, positions: Array) -> list[str]:
+    """Each atom's element with those of the atoms bonded to it, in a standard order."""
+    bonds = find_bonds(elements, positions)
+    ends = np.vstack([bonds, bonds[:, ::-1]])
+    return sorted(
+        f"{own}:{formula(elements[ends[ends[:, 0] == atom, 1]])}" for atom, own in enumerate(elements)
+    )
+
+
+def _solute_order(bare: Cluster, elements: Array, positions: Array, place: str) -> Array:
+    """The gas-phase atom that stands for each atom of the solute."""
+    if formula(elements) != formula(bare.elements):
+        raise InputError(
+            f"{place} holds {formula(elements)}, but the solute is {formula(bare.elements)}. "
+            "`gas_phase` holds the solute's atoms alone."
+        )
+    treatments = set(zip(bare.elements, bare.regions, bare.basis, bare.core.tolist(), strict=True))
+    same_order = elements.tolist() == bare.elements and np.array_equal(
+        find_bonds(elements, positions), find_bonds(bare.elements, bare.coordinates_angstrom)
+    )
+    if not same_order and len(treatments) > len(set(bare.elements)):
+        raise InputError(
+            f"{place} lists its atoms in another order than the solute, or bonds them otherwise, and the "
+            "method treats atoms of one element differently. List them in the solute's order."
+        )
+    order = np.empty(len(elements), int)
+    order[np.argsort(bare.elements, kind="stable")] = np.argsort(elements, kind="stable")
+    return order

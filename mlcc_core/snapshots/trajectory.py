@@ -1,0 +1,145 @@
+"""The frames of a file, or of a glob of one-frame files, in any format."""
+
+import glob
+import re
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mlcc_core.errors import InputError
+from mlcc_core.snapshots.blocks import MAX_ATOMS, BlockReader
+from mlcc_core.snapshots.cache import Cache
+from mlcc_core.snapshots.dumps import GRO, LAMMPS
+from mlcc_core.snapshots.frame import Frame, Reader, Topology
+from mlcc_core.snapshots.mdfiles import AmberRestart, LibraryReader, XdrReader, read_topology
+from mlcc_core.snapshots.xyz import XYZ, is_atom
+from mlcc_core.textfiles import decode, existing_file, read_bytes
+
+BLOCK_FORMATS = {"XYZ": XYZ, "GRO": GRO, "LAMMPS": LAMMPS}
+ALIASES = {"EXTXYZ": "XYZ", "EXYZ": "XYZ", "NETCDF": "NC"} | dict.fromkeys(
+    ("RST", "RST7", "INPCRD"), "RESTRT"
+)
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """The file `pattern`, or the files that it matches, with frame2 before frame10."""
+    path = Path(pattern).expanduser()
+    if path.exists() or not re.search(r"[*?[]", pattern):
+        return [existing_file(path)]
+    names = glob.glob(str(path))
+    if not names:
+        raise InputError(f"No file matches {pattern}. A relative path starts from {Path.cwd()}.")
+    names.sort(key=lambda name: ([int(w) if w.isdecimal() else w for w in re.split(r"(\d+)", name)], name))
+    return [Path(name) for name in names]
+
+
+def file_format(path: Path) -> str:
+    """The format by its content where extensions are shared or arbitrary, or else by its extension."""
+    head = read_bytes(path, 4096)
+    text = decode(head)
+    suffix = Path(re.sub(r"\.(gz|bz2|xz)$", "", path.name.lower())).suffix[1:].upper()
+    if head.startswith(b"CDF") and b"\0" in head:
+        return "NCRST" if b"AMBERRESTART" in head else "NC"
+    if text.lstrip().startswith("ITEM:"):
+        return "LAMMPS"
+    if text.startswith(("%VERSION", "%FLAG")):
+        return "PRMTOP"
+    if suffix == "TOP":
+        return "ITP"
+    if suffix == "CRD" and not text.startswith("*"):
+        return "RESTRT" if re.match(r".*\n\s*\d+(\s+\S+)?\s*\n", text) else "TRJ"
+    lines = text.strip().split("\n")
+    if suffix in ("", "TXT", "DAT", "COORD", "GEOM") and any(map(is_atom, lines[:3])):
+        return "XYZ"
+    return ALIASES.get(suffix, suffix or "text")
+
+
+class Trajectory:
+    def __init__(self, pattern: str, topology: str | None, cache: Cache) -> None:
+        self._pattern, self._topology_file, self._cache = pattern, topology, cache
+        self._files = matching_files(pattern)
+
+    def __len__(self) -> int:
+        return len(self._files) if len(self._files) > 1 else len(self._only_reader)
+
+    def place(self, index: int) -> str:
+        """How a message names a frame."""
+        if len(self._files) > 1:
+            return str(self._files[index])
+        return f"{self._files[0]}, frame {index}" if len(self) > 1 else str(self._files[0])
+
+    def read(self, index: int) -> Frame:
+        """A frame with the topology file's atoms, or its own; a file of bare coordinates has none."""
+        if not 0 <= index < len(self):
+            raise InputError(
+                f"{self._pattern} has no frame {index}. Frames count from 0, and its last is {len(self) - 1}."
+            )
+        if len(self._files) == 1:
+            frame = self._only_reader.read(index)
+            topology = self._topology or frame.topology or self._only_topology
+        else:
+            path = self._files[index]
+            reader = self._open(path)
+            if len(reader) != 1:
+                raise InputError(
+                    f"{path} has {len(reader)} frames, but a glob takes one frame from each file. "
+                    "Join the trajectories into one file."
+                )
+            frame = reader.read(0)
+            topology = self._topology or frame.topology or read_topology(path, file_format(path), self._cache)
+        self._check(frame, topology, self.place(index))
+        return replace(frame, topology=topology)
+
+    def _check(self, frame: Frame, topology: Topology | None, place: str) -> None:
+        n_atoms = len(frame.positions)
+        if not 0 < n_atoms <= MAX_ATOMS:
+            raise InputError(f"{place} has {n_atoms} atoms; between 1 and {MAX_ATOMS} can be read.")
+        if topology and len(topology.names) != n_atoms:
+            raise InputError(
+                f"{place} has {n_atoms} atoms, but the topology {self._topology_file or 'in it'} has "
+                f"{len(topology.names)}. Give the topology that belongs to these coordinates."
+            )
+        sound = (np.abs(frame.positions) < 1e7).all(axis=1)
+        if not sound.all():
+            raise InputError(
+                f"{place}: atom {sound.argmin() + 1} has no finite position. Did the MD blow up?"
+            )
+
+    @cached_property
+    def _only_reader(self) -> Reader:
+        return self._open(self._files[0])
+
+    @cached_property
+    def _only_topology(self) -> Topology | None:
+        return read_topology(self._files[0], file_format(self._files[0]), self._cache)
+
+    @cached_property
+    def _topology(self) -> Topology | None:
+        if self._topology_file is None:
+            return None
+        path = existing_file(self._topology_file)
+        kind = file_format(path)
+        if kind in BLOCK_FORMATS:
+            return BlockReader(path, BLOCK_FORMATS[kind], self._cache).read(0).topology
+        if topology := read_topology(path, kind, self._cache):
+            return topology
+        raise InputError(
+            f"{path} is no topology. Give a file that names the atoms: tpr, prmtop, psf, pdb, gro."
+        )
+
+    def _open(self, path: Path) -> Reader:
+        kind = file_format(path)
+        if kind in BLOCK_FORMATS:
+            return BlockReader(path, BLOCK_FORMATS[kind], self._cache)
+        if kind in ("XTC", "TRR"):
+            return XdrReader(path, kind, self._cache)
+        if kind in ("NCRST", "RESTRT"):
+            return AmberRestart(path, kind, self._cache)
+        if kind not in ("TRJ", "MDCRD", "CRDBOX", "DATA"):
+            return LibraryReader(path, kind, None, self._cache)
+        topology = self._topology or read_topology(path, kind, self._cache)
+        if topology is None:
+            raise InputError(f"{path} holds coordinates only. Name its `topology` (--topology).")
+        return LibraryReader(path, kind, len(topology.names), self._cache)
