@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlcc_core.cholesky.sizes import estimate_vectors, minimum_memory
+from mlcc_core.cholesky.sizes import STEP, estimate_vectors, minimum_memory, screening_memory
 from mlcc_core.errors import InputError
+from mlcc_core.memory import spare
 from mlcc_core.records import Array
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def decompose(
     from mlcc_core.cholesky.pivots import find_basis
     from mlcc_core.cholesky.vectors import write_vectors
 
+    spare(memory, screening_memory(len(coefficients)), STEP)
     coefficients = np.ascontiguousarray(coefficients, dtype=float)
     integrals = PairIntegrals(mol, np.abs(coefficients).max(axis=1), threshold, mo_screening)
     if not integrals.size:

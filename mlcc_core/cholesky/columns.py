@@ -3,12 +3,9 @@
 import numpy as np
 
 from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
-from mlcc_core.memory import MB, resident, spare
+from mlcc_core.cholesky.sizes import MARGIN, STEP
+from mlcc_core.memory import resident, spare
 from mlcc_core.records import Array
-
-STEP = "The Cholesky decomposition"
-# For what nobody counts: BLAS and storage buffers, index arrays, the allocator's slack.
-MARGIN = 40 * MB
 
 
 class Columns:
@@ -19,12 +16,16 @@ class Columns:
         self._memory = memory
         self._kept: dict[int, Array] = {}
 
-    def make_room(self, needed: int) -> int:
-        """Forget columns until `needed` more bytes fit in the budget, and return the bytes left over."""
-        while self._kept and (excess := resident() + needed + MARGIN - self._memory) > 0:
+    def make_room(self, needed: int, wanted: int = 0) -> int:
+        """The bytes left in the budget beyond those `needed`. Columns are forgotten to leave `wanted`."""
+        while self._kept and (excess := resident() + needed + wanted + MARGIN - self._memory) > 0:
             for pair in list(self._kept)[-1 - excess // (8 * self.integrals.size) :]:
                 del self._kept[pair]
         return spare(self._memory, needed + MARGIN, STEP)
+
+    def check_fits_alone(self, needed: int) -> None:
+        """Refuse now what would not fit later, even with every column forgotten."""
+        spare(self._memory, needed + MARGIN - 8 * self.integrals.size * len(self._kept), STEP)
 
     def keep(self, pivots: Array, candidates: Array, room: int) -> None:
         """Compute and keep the columns of `pivots` that fit in `room` bytes.
@@ -43,7 +44,7 @@ class Columns:
             # Copies can be freed one by one.
             self._kept.update(zip(group.tolist(), map(np.copy, self.integrals.columns(group)), strict=True))
 
-        in_parallel(compute, groups[:fitting])
+        in_parallel(compute, groups[:fitting], self.integrals.threads)
 
     def forget(self, pairs: Array) -> None:
         for pair in pairs[self._has(pairs)].tolist():

@@ -4,6 +4,7 @@ A pair is one product αβ with α ≥ β. The significant pairs are numbered by
 """
 
 import ctypes
+import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -19,15 +20,16 @@ from mlcc_core.records import Array
 TASKS_PER_THREAD = 8
 # Integrals are neglected below this fraction of the decomposition threshold.
 NEGLIGIBLE = 1e-4
+# libcint skips primitive quartets below exp(−x), and accepts no smaller x than this.
+LOOSEST_EXPONENT = 40.0
 
 
-def in_parallel(task: Callable[[Any], None], items: Iterable[Any]) -> None:
-    """Run `task` on each item, on as many threads as OpenMP is given."""
-    if lib.num_threads() == 1:
+def in_parallel(task: Callable[[Any], None], items: Iterable[Any], threads: int) -> None:
+    if threads == 1:
         for item in items:
             task(item)
     else:
-        with ThreadPoolExecutor(lib.num_threads()) as pool:
+        with ThreadPoolExecutor(threads) as pool:
             list(pool.map(task, items))
 
 
@@ -42,30 +44,43 @@ class Selection(NamedTuple):
 
 
 class Library:
-    """libcint's function for one shell quartet of a molecule, and the arguments that it needs."""
+    """libcint's function for one shell quartet of a molecule, and the arguments that it needs.
 
-    def __init__(self, mol: gto.Mole) -> None:
+    With a `cutoff`, primitive quartets that libcint estimates to be smaller are skipped. The library's own
+    limit cannot be set that loose, so the basis functions are scaled down to it, exactly, by a power of two.
+    """
+
+    def __init__(self, mol: gto.Mole, cutoff: float | None = None) -> None:
         name = "int2e_cart" if mol.cart else "int2e_sph"
         address, count = ctypes.c_size_t, ctypes.c_int
         signature = ctypes.CFUNCTYPE(count, *[address] * 4, count, address, count, *[address] * 3)
         self.int2e = signature((name, moleintor.libcgto))
         atm, bas, env = (np.array(table) for table in (mol._atm, mol._bas, mol._env))
+        scale = 1.0
+        if cutoff is not None:
+            scale = 2.0 ** min(0, math.ceil(math.log2(math.exp(-LOOSEST_EXPONENT) / cutoff) / 4))
+            env[gto.PTR_EXPCUTOFF] = LOOSEST_EXPONENT
+            for shell in bas:
+                start = shell[gto.PTR_COEFF]
+                contraction = slice(start, start + shell[gto.NPRIM_OF] * shell[gto.NCTR_OF])
+                env[contraction] = scale * mol._env[contraction]
         self._optimizer = moleintor.make_cintopt(atm, bas, env, name)
         tables = (atm.ctypes.data, len(atm), bas.ctypes.data, len(bas), env.ctypes.data)
         # Without an output array, libcint answers with the scratch space that it needs.
         quartets = np.repeat(np.arange(len(bas), dtype=np.int32), 4).reshape(-1, 4)
         scratch_size = max(self.int2e(0, 0, quartet.ctypes.data, *tables, 0, 0) for quartet in quartets)
         optimizer = ctypes.cast(self._optimizer, ctypes.c_void_p).value
-        self.arguments = (atm, bas, env, optimizer, scratch_size, mol.ao_loc_nr().astype(np.int64))
+        self.arguments = (atm, bas, env, optimizer, scratch_size, scale**-4, mol.ao_loc_nr().astype(int))
 
-    def diagonal(self) -> Array:
+    def diagonal(self, threads: int) -> Array:
         """(αβ|αβ) as a lower triangular matrix."""
         ao_loc = self.arguments[-1]
         out = np.zeros((ao_loc[-1], ao_loc[-1]))
-        shells, tasks = np.arange(len(ao_loc) - 1), TASKS_PER_THREAD * lib.num_threads()
+        shells, tasks = np.arange(len(ao_loc) - 1), TASKS_PER_THREAD * threads
         in_parallel(
             lambda first: kernels.fill_diagonal(self.int2e, self.arguments, shells[first::tasks].copy(), out),
             range(tasks),
+            threads,
         )
         return out
 
@@ -79,11 +94,10 @@ class PairIntegrals:
     """
 
     def __init__(self, mol: gto.Mole, amplitudes: Array, threshold: float, mo_screening: bool) -> None:
-        self._library = Library(mol)
         self.threads = lib.num_threads()
         ao_loc = mol.ao_loc_nr()
         shell_of = np.repeat(np.arange(mol.nbas), np.diff(ao_loc))
-        diagonal = self._library.diagonal()
+        diagonal = Library(mol).diagonal(self.threads)
 
         def by_shell_pair(matrix: Array) -> Array:
             return np.tril(np.maximum.reduceat(np.maximum.reduceat(matrix, ao_loc[:-1], 1), ao_loc[:-1]))
@@ -95,8 +109,8 @@ class PairIntegrals:
         shell_amplitudes = np.maximum.reduceat(amplitudes, ao_loc[:-1])
         reach = np.maximum(np.outer(shell_amplitudes, shell_amplitudes), screened >= threshold)
         schwarz = np.sqrt(np.abs(largest))
-        self._cutoff = NEGLIGIBLE * threshold
-        significant = schwarz * reach * schwarz[screened >= threshold].max(initial=0.0) >= self._cutoff
+        cutoff = NEGLIGIBLE * threshold
+        significant = schwarz * reach * schwarz[screened >= threshold].max(initial=0.0) >= cutoff
 
         self.alpha, self.beta = np.nonzero(np.tril(significant[shell_of][:, shell_of]))
         self.diagonal = diagonal[self.alpha, self.beta]
@@ -105,8 +119,9 @@ class PairIntegrals:
         _, first, self.shell_pair = np.unique(i * mol.nbas + j, return_index=True, return_inverse=True)
         self._function = self.alpha - ao_loc[i] + (self.beta - ao_loc[j]) * np.diff(ao_loc)[i]
         self._shells = np.stack([i[first], j[first]], axis=1)
-        self._ket_bounds = schwarz[i[first], j[first]] / self._cutoff
+        self._ket_bounds = schwarz[i[first], j[first]] / cutoff
         self._bra_bounds = (schwarz * reach)[i[first], j[first]]
+        self._library = Library(mol, cutoff)
         self.size = len(self.alpha)
         self._every_bra = self._select(np.arange(self.size), self._bra_bounds)
 
@@ -116,23 +131,22 @@ class PairIntegrals:
         starts = np.append(starts, len(pairs))
         return Selection(self._shells[groups], bounds[groups], starts, self._function[pairs[places]], places)
 
-    def _fill(self, kets: Selection, bras: Selection, lower: bool, out: Array, tasks: int) -> None:
+    def _fill(self, kets: Selection, bras: Selection, lower: bool, out: Array, threads: int) -> None:
+        tasks = 1 if threads == 1 else TASKS_PER_THREAD * threads
+
         def fill(first: int) -> None:
             library = self._library
             kernels.fill_block(
                 library.int2e, library.arguments, tuple(kets), tuple(bras), first, tasks, lower, out
             )
 
-        if tasks == 1:
-            fill(0)
-        else:
-            in_parallel(fill, range(tasks))
+        in_parallel(fill, range(tasks), threads)
 
     def square(self, pairs: Array) -> Array:
         """The symmetric matrix of the integrals among `pairs`."""
         out = np.zeros((len(pairs), len(pairs)))
         kets, bras = self._select(pairs, self._ket_bounds), self._select(pairs, self._bra_bounds)
-        self._fill(kets, bras, True, out, TASKS_PER_THREAD * self.threads)
+        self._fill(kets, bras, True, out, self.threads)
         return out
 
     def fill(self, kets: Array, bras: Array | None, out: Array, rows: Array) -> None:
@@ -143,11 +157,11 @@ class PairIntegrals:
             self._every_bra if bras is None else self._select(bras, self._bra_bounds),
             False,
             out,
-            TASKS_PER_THREAD * self.threads,
+            self.threads,
         )
 
     def columns(self, kets: Array) -> Array:
         """The whole columns of a few pairs, one a row, computed on the calling thread."""
         out = np.zeros((len(kets), self.size))
-        self._fill(self._select(kets, self._ket_bounds), self._every_bra, False, out, tasks=1)
+        self._fill(self._select(kets, self._ket_bounds), self._every_bra, False, out, threads=1)
         return out

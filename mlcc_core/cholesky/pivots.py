@@ -4,12 +4,15 @@ The search holds the vectors only for the pairs that may still become pivots, an
 """
 
 import logging
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mlcc_core.cholesky import kernels
 from mlcc_core.cholesky.columns import Columns
+from mlcc_core.cholesky.integrals import PairIntegrals
+from mlcc_core.cholesky.sizes import STRIP_WIDTH
 from mlcc_core.records import Array
 
 log = logging.getLogger(__name__)
@@ -59,16 +62,29 @@ def find_basis(columns: Columns, threshold: float, partitions: int) -> Basis:
     integrals = columns.integrals
     screened = integrals.weights * integrals.diagonal
     candidates = np.flatnonzero(screened >= threshold)
-    left_out = float(screened[screened < threshold].max(initial=0.0))
     if partitions == 1:
         basis = _search(columns, candidates, threshold, keep=True)
+        left_out = float(screened[screened < threshold].max(initial=0.0))
         return Basis(basis.pivots, basis.factor, max(left_out, basis.largest_error))
 
     shell_pair = integrals.shell_pair[candidates]
     part = np.searchsorted(np.sort(shell_pair), shell_pair) * partitions // len(candidates)
     found = [_search(columns, candidates[part == p], threshold, keep=False).pivots for p in np.unique(part)]
     basis = _search(columns, np.sort(np.concatenate(found)), threshold, keep=True)
-    return Basis(basis.pivots, basis.factor, max(left_out, _measure_error(columns, basis, candidates)))
+    error = _measure_error(columns, basis, candidates)
+    # Only a pair that started above this error can end above it.
+    if len(others := np.flatnonzero((error < screened) & (screened < threshold))):
+        error = max(error, _measure_error(columns, basis, others))
+    return Basis(basis.pivots, basis.factor, error)
+
+
+@dataclass
+class _Strip:
+    """Some of the candidates. The search updates a strip at a time, which keeps its temporaries small."""
+
+    pairs: Array
+    diagonal: Array  # of the residual
+    vectors: Array  # L[J, αβ], for the pivots so far
 
 
 def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -> Basis:
@@ -77,38 +93,42 @@ def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -
     No shape here depends on the memory budget, so neither does the rounding, nor any pivot.
     """
     integrals = columns.integrals
-    diagonal = integrals.diagonal[candidates]
-    vectors: list[Array] = []  # per pass, L[J, candidate]
+    strips = [
+        _Strip(pairs, integrals.diagonal[pairs], np.empty((0, len(pairs)))) for pairs in _cut(candidates)
+    ]
     factor_rows: list[Array] = []
     pivots = np.empty(0, int)
     largest_error = 0.0
-    while len(candidates):
-        columns.make_room(8 * MAX_QUALIFIED * (3 * MAX_QUALIFIED + len(pivots)))
-        chosen, factor = _choose(columns, candidates, diagonal, vectors, threshold)
-        new = candidates[chosen]
-        room = columns.make_room(8 * len(new) * (2 * len(candidates) + 2 * len(pivots) + len(new)))
-        if keep:
-            columns.keep(new, candidates, room)
-
-        # L[J, αβ] = Q⁻¹ [(αβ|K) − Σ_I L[I, K] L[I, αβ]], with I over the earlier passes
-        residual = columns.block(new, candidates)
-        at_pivots = [earlier[:, chosen].T for earlier in vectors]
-        for left, earlier in zip(at_pivots, vectors, strict=True):
-            residual -= left @ earlier
-        vectors.append(Substitution(factor).apply(residual))
-        diagonal -= np.einsum("Jx,Jx->x", residual, residual)
-        diagonal[chosen] = 0.0
-        factor_rows.append(np.hstack([*at_pivots, factor]))
+    while strips:
+        columns.make_room(8 * MAX_QUALIFIED * (3 * MAX_QUALIFIED + 2 * len(pivots)))
+        new, at_new, factor = _choose(integrals, strips, threshold)
+        factor_rows.append(np.hstack([at_new.T, factor]))
         pivots = np.append(pivots, new)
+        substitution = Substitution(factor)
+        per_pair = 8 * (len(pivots) + 2 * len(new))
+        if keep:
+            growth = 8 * len(new) * len(candidates) + per_pair * STRIP_WIDTH
+            columns.keep(new, candidates, columns.make_room(0) - growth)
 
-        screened = integrals.weights[candidates] * diagonal
-        alive = screened >= threshold
-        largest_error = max(largest_error, screened[~alive].max(initial=0.0))
-        columns.forget(np.setdiff1d(candidates[~alive], new))
-        candidates, diagonal = candidates[alive], diagonal[alive]
-        del residual
-        for index in range(len(vectors)):
-            vectors[index] = vectors[index].compress(alive, axis=1)
+        for strip in strips:
+            columns.make_room(per_pair * len(strip.pairs))
+            # L[J, αβ] = Q⁻¹ [(αβ|K) − Σ_I L[I, K] L[I, αβ]], with I over the earlier passes
+            vectors = columns.block(new, strip.pairs)
+            vectors -= at_new.T @ strip.vectors
+            substitution.apply(vectors)
+            strip.diagonal -= np.einsum("Jx,Jx->x", vectors, vectors)
+            strip.diagonal[np.isin(strip.pairs, new)] = 0.0
+
+            screened = integrals.weights[strip.pairs] * strip.diagonal
+            alive = screened >= threshold
+            largest_error = max(largest_error, screened[~alive].max(initial=0.0))
+            columns.forget(np.setdiff1d(strip.pairs[~alive], new))
+            strip.pairs, strip.diagonal = strip.pairs[alive], strip.diagonal[alive]
+            strip.vectors, vectors = strip.vectors.compress(alive, axis=1), vectors.compress(alive, axis=1)
+            strip.vectors = np.vstack([strip.vectors, vectors])
+            del vectors
+        candidates = np.concatenate([strip.pairs for strip in strips])
+        strips = [strip for strip in strips if len(strip.pairs)]
         log.info("Cholesky pivots: %d found, %d candidates left", len(pivots), len(candidates))
 
     columns.make_room(8 * len(pivots) ** 2)
@@ -119,31 +139,33 @@ def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -
     return Basis(pivots, factor, float(largest_error))
 
 
-def _choose(
-    columns: Columns, candidates: Array, diagonal: Array, vectors: list[Array], threshold: float
-) -> tuple[Array, Array]:
-    """One pass's pivots, as places in `candidates`, and the factor of their residual metric.
+def _choose(integrals: PairIntegrals, strips: list[_Strip], threshold: float) -> tuple[Array, Array, Array]:
+    """One pass's pivots K, the earlier vectors L[I, K] at them, and the factor of their residual metric.
 
     Only the integrals among the qualified pairs are needed, so no column is computed for a pair that loses.
     """
-    integrals = columns.integrals
-    preference = 1 - TILT * candidates / integrals.size
+    pairs = np.concatenate([strip.pairs for strip in strips])
+    diagonal = np.concatenate([strip.diagonal for strip in strips])
+    preference = 1 - TILT * pairs / integrals.size
     floor = SPAN * diagonal.max()
-    qualified = np.argsort(-diagonal * preference, kind="stable")[:MAX_QUALIFIED]
-    qualified = qualified[diagonal[qualified] >= floor]
+    best = np.sort(np.argsort(-diagonal * preference, kind="stable")[:MAX_QUALIFIED])
+    best = best[diagonal[best] >= floor]
+    pairs, diagonal, preference = pairs[best], diagonal[best], preference[best]
 
-    matrix = integrals.square(candidates[qualified])
-    for earlier in vectors:
-        at_qualified = earlier.take(qualified, axis=1)
-        matrix -= at_qualified.T @ at_qualified
+    earlier = np.hstack([strip.vectors.compress(np.isin(strip.pairs, pairs), axis=1) for strip in strips])
+    matrix = integrals.square(pairs)
+    matrix -= earlier.T @ earlier
     # With the very numbers that qualified the pairs, every pass is sure to find a pivot.
-    np.fill_diagonal(matrix, diagonal[qualified])
-    floors = np.minimum(
-        np.maximum(floor, threshold / integrals.weights[candidates[qualified]]), diagonal[qualified]
-    )
+    np.fill_diagonal(matrix, diagonal)
+    floors = np.minimum(np.maximum(floor, threshold / integrals.weights[pairs]), diagonal)
     factor, chosen = np.empty_like(matrix), np.empty(len(matrix), int)
-    count = kernels.choose_pivots(matrix, floors, preference[qualified], factor, chosen)
-    return qualified[chosen[:count]], np.tril(factor[:count, chosen[:count]].T)
+    count = kernels.choose_pivots(matrix, floors, preference, factor, chosen)
+    chosen = chosen[:count]
+    return pairs[chosen], earlier[:, chosen], np.tril(factor[:count, chosen].T)
+
+
+def _cut(pairs: Array) -> list[Array]:
+    return np.array_split(pairs, math.ceil(len(pairs) / STRIP_WIDTH))
 
 
 def _measure_error(columns: Columns, basis: Basis, pairs: Array) -> float:
@@ -151,7 +173,7 @@ def _measure_error(columns: Columns, basis: Basis, pairs: Array) -> float:
     integrals = columns.integrals
     substitution = Substitution(basis.factor)
     largest = 0.0
-    for bras in np.array_split(pairs, -(-len(pairs) // (4 * MAX_QUALIFIED))):
+    for bras in _cut(pairs):
         columns.make_room(8 * len(bras) * (len(basis.pivots) + SOLVE_BLOCK))
         vectors = substitution.apply(columns.block(basis.pivots, bras))
         residual = integrals.diagonal[bras] - np.einsum("Jx,Jx->x", vectors, vectors)

@@ -4,10 +4,13 @@ import math
 
 from mlcc_core.memory import MB
 
+STEP = "The Cholesky decomposition"
+# For what nobody counts: BLAS and storage buffers, index arrays, the allocator's slack.
+MARGIN = 40 * MB
 CHUNK_NUMBERS = 2**17  # a chunk holds at least 1 MB
 MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
-MIN_GROUP = 4  # the fewest columns that a thread transforms together
+STRIP_WIDTH = 2048  # candidates that the search updates together
 
 
 def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:
@@ -17,21 +20,30 @@ def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:
 
 
 def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool) -> int:
-    """About how many vectors there will be: M to 1.3 M for each function at a threshold of 10⁻ᴹ."""
+    """About how many vectors there will be: a little over M for each function at a threshold of 10⁻ᴹ."""
     digits = max(1.0, -math.log10(threshold))
+    per_digit = max(1.05, 0.65 + 0.1 * digits)
     functions = min(n_ao, n_mo) if mo_screening else n_ao
-    return min(n_ao * (n_ao + 1) // 2, math.ceil(1.2 * digits * functions))
+    return min(n_ao * (n_ao + 1) // 2, math.ceil(per_digit * digits * functions))
 
 
-def minimum_memory(n_ao: int, n_mo: int, threshold: float) -> int:
-    """About the fewest bytes that `decompose` can do with on one thread, beyond the interpreter's own."""
-    n_vectors = estimate_vectors(n_ao, n_mo, threshold, mo_screening=True)
+def screening_memory(n_ao: int) -> int:
+    """The bytes that the diagonal and libcint's table of primitive pairs take."""
+    return 8 * 5 * n_ao**2 + 40 * min(2 * n_ao, 2048) ** 2
+
+
+def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = False) -> int:
+    """About the fewest bytes that `decompose` can do with, beyond the interpreter's own.
+
+    The counts of pairs are those of condensed matter in augmented basis sets, so they err on the high side.
+    """
+    n_vectors = estimate_vectors(n_ao, n_mo, threshold, mo_screening)
     mo_pairs = n_mo * (n_mo + 1) // 2
-    ao_pairs = min(n_ao * (n_ao + 1) // 2, 250 * n_ao)
+    ao_pairs = min(n_ao * (n_ao + 1) // 2, 300 * n_ao)
     height, width = chunk_shape(n_vectors, mo_pairs)
-    screening = 3 * n_ao**2
-    search = n_vectors * min(ao_pairs, 100 * n_mo) // 2
-    transformation = height * (ao_pairs + mo_pairs) + (MIN_GROUP + 3) * n_ao * n_mo
+    # Most candidates are gone before half of the pivots are found.
+    search = n_vectors * min(ao_pairs, 50 * n_vectors) // 6 + STRIP_WIDTH * (n_vectors + 2000)
+    transformation = height * (ao_pairs + mo_pairs) + 4 * n_ao * n_mo
     substitution = 2 * n_vectors * width
     held = n_vectors**2 + 10 * ao_pairs
-    return 150 * MB + 8 * (held + max(screening, search, transformation, substitution))
+    return MARGIN + 20 * MB + screening_memory(n_ao) + 8 * (held + max(search, transformation, substitution))

@@ -8,6 +8,7 @@ which no batch repeats another's integrals.
 """
 
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from mlcc_core.cholesky.columns import Columns
 from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
 from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
-from mlcc_core.cholesky.sizes import MIN_GROUP, chunk_shape
+from mlcc_core.cholesky.sizes import chunk_shape
 from mlcc_core.records import Array
 
 log = logging.getLogger(__name__)
@@ -35,52 +36,43 @@ def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: C
     height, width = chunk_shape(*shape)
     store = create(shape, (height, width))
     whole = 8 * shape[0] * shape[1]
+    transformation = Transformation(integrals, coefficients)
+    substitution = Substitution(basis.factor)
 
-    per_column = 8 * (integrals.size + shape[1])
-    per_half = 8 * n_ao * n_mo * integrals.threads
-    first_step = height * per_column + (MIN_GROUP + 3) * per_half
+    # A thread needs one half-transformed matrix for each column of its group, and three for scratch.
+    per_column, per_half = 8 * (integrals.size + shape[1]), 8 * n_ao * n_mo
+    first_step = height * per_column + 4 * per_half
     second_step = 8 * width * (2 * shape[0] + SOLVE_BLOCK)
     in_memory = isinstance(store, np.ndarray)
-    room = columns.make_room(max(first_step, second_step) + (whole if in_memory else 0))
-    if not in_memory and room >= whole + GROUP * per_half:
+    held = whole if in_memory else 0
+    room = columns.make_room(held + first_step, wanted=integrals.threads * (GROUP // 4 + 3) * per_half)
+    # The second step comes when every column is forgotten.
+    columns.check_fits_alone(held + second_step)
+    x = store
+    if not in_memory and room >= whole + max(second_step, integrals.threads * GROUP * per_half):
         x, room = np.empty(shape), room - whole
-    else:
-        x = store
-    group = min(GROUP, MIN_GROUP + room // (2 * per_half))
-    batch = height * min(-(-2 * group * integrals.threads // height), 1 + room // (2 * height * per_column))
+    halves = 4 + room // per_half
+    threads = min(integrals.threads, halves // 4)
+    group = min(GROUP, halves // threads - 3)
+    room -= (threads * (group + 3) - 4) * per_half
+    batch = height * min(math.ceil(2 * group * threads / height), 1 + room // (height * per_column))
 
     # Pivots of one shell pair share their integrals, so X holds them side by side.
     order = np.argsort(integrals.shell_pair[basis.pivots], kind="stable")
-    _transform(columns, basis.pivots[order], coefficients, x, batch, group)
-
-    substitution, rows = Substitution(basis.factor), np.argsort(order)
-    for start in range(0, shape[1], width):
-        pq = slice(start, start + width)
-        store[:, pq] = substitution.apply(x[:, pq][rows])
-    log.info("Cholesky vectors: %d written", shape[0])
-
-
-def _transform(columns: Columns, pivots: Array, coefficients: Array, x: Any, batch: int, group: int) -> None:
-    """Fill X[K, pq], `batch` rows at a time."""
-    transformation = Transformation(columns.integrals, coefficients)
-
-    def transformed(kets: Array) -> Array:
-        ao = columns.block(kets)
-        columns.forget(kets)
-        mo = np.empty((len(kets), x.shape[1]))
-        size = min(group, -(-len(kets) // columns.integrals.threads))
-        groups = [slice(start, start + size) for start in range(0, len(kets), size)]
-        in_parallel(lambda rows: transformation.apply(ao[rows], mo[rows]), groups)
-        return mo
-
     # The products are too small for BLAS to share out well, so each thread takes its own columns.
     with threadpool_limits(1, user_api="blas"):
-        for start in range(0, len(pivots), batch):
-            x[start : start + batch] = transformed(pivots[start : start + batch])
-            if 4 * start // len(pivots) < 4 * (start + batch) // len(pivots):
-                log.info(
-                    "Cholesky vectors: %d of %d transformed", min(start + batch, len(pivots)), len(pivots)
-                )
+        for start in range(0, shape[0], batch):
+            kets = basis.pivots[order[start : start + batch]]
+            x[start : start + len(kets)] = transformation.apply(columns.block(kets), group, threads)
+            columns.forget(kets)
+            if 4 * start // shape[0] < 4 * (start + len(kets)) // shape[0]:
+                log.info("Cholesky vectors: %d of %d transformed", start + len(kets), shape[0])
+
+    columns.make_room(second_step)
+    rows = np.argsort(order)
+    for start in range(0, shape[1], width):
+        pq = slice(start, min(start + width, shape[1]))
+        store[:, pq] = substitution.apply(x[:, pq][rows])
 
 
 class Transformation:
@@ -101,9 +93,16 @@ class Transformation:
         p, q = np.tril_indices(n_mo)
         self._pq, self._qp = p * n_mo + q, q * n_mo + p
 
-    def apply(self, ao: Array, mo: Array) -> None:
-        """Fill mo[K, pq] from ao[K, αβ], which is spoilt."""
+    def apply(self, ao: Array, group: int, threads: int) -> Array:
+        """X[K, pq] from ao[K, αβ], which is spoilt. A thread takes up to `group` rows at a time."""
         ao[:, self._on_diagonal] *= 0.5
+        mo = np.empty((len(ao), len(self._pq)))
+        size = min(group, math.ceil(len(ao) / threads))
+        groups = [slice(start, start + size) for start in range(0, len(ao), size)]
+        in_parallel(lambda rows: self._fill(ao[rows], mo[rows]), groups, threads)
+        return mo
+
+    def _fill(self, ao: Array, mo: Array) -> None:
         half = np.empty((len(ao), len(self._rows), len(self._left)))
         for alpha, pairs in enumerate(self._rows):
             np.matmul(ao[:, pairs], self._coefficients[self._beta[pairs]], out=half[:, alpha])
