@@ -11,6 +11,7 @@ from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array, Character, Cluster
 
 HARTREE_EV = 27.211386245981  # CODATA 2022
+TIMED_STEPS = ("reference", "cholesky", "orbitals", "ground_state", "excited_states", "strengths")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Result:
     n_ao: int
     n_cholesky: int
     cholesky_error: float  # the largest error left in the decomposed integrals, in hartree
-    seconds: dict[str, float]  # reference, cholesky, orbitals, ground_state, excited_states, strengths
+    seconds: dict[str, float]  # of each of TIMED_STEPS
     iterations: dict[str, int]
     warnings: list[str]  # of every stage
 

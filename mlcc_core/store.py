@@ -7,6 +7,7 @@ did not converge holds only the reason, and reading it raises that ConvergenceEr
 
 import dataclasses
 import json
+import logging
 import math
 import os
 import shutil
@@ -20,6 +21,8 @@ from numpy.typing import DTypeLike
 
 from mlcc_core.chunked import ChunkedArray, StoreError
 from mlcc_core.errors import ConvergenceError
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 CONVERGED = "converged"
@@ -105,14 +108,26 @@ def creating(path: Path) -> Iterator[Group]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
-def write(path: Path, record: Any) -> None:
+def write(path: Path, record: Any, **notes: Any) -> None:
+    """`notes` are JSON values to keep beside the record, which `attributes` gives back."""
     with creating(path) as root:
         root.put(record)
+        root.attributes |= notes
 
 
-def write_failure(path: Path, error: ConvergenceError) -> None:
-    with creating(path) as root:
-        root.attributes |= {"status": NOT_CONVERGED, "reason": str(error)}
+@contextmanager
+def recording_failure(path: Path) -> Iterator[None]:
+    """If the block does not converge, write the reason as the store `path` and go on."""
+    try:
+        yield
+    except ConvergenceError as error:
+        log.info("No result: %s", error)
+        with creating(path) as root:
+            root.attributes |= {"status": NOT_CONVERGED, "reason": str(error)}
+
+
+def attributes(path: Path) -> dict[str, Any]:
+    return _nodes(path)[""]["attributes"]
 
 
 def read(path: Path, kind: type[Record]) -> Record:

@@ -143,5 +143,6 @@ def test_a_newer_format_another_record_and_a_plain_folder_are_refused(tmp_path):
 
 
 def test_a_failure_keeps_its_reason(tmp_path):
-    store.write_failure(tmp_path / "a.zarr", ConvergenceError("The SCF did not converge."))
+    with store.recording_failure(tmp_path / "a.zarr"):
+        raise ConvergenceError("The SCF did not converge.")
     assert read_outcome(tmp_path / "a.zarr") == Failure("The SCF did not converge.")

@@ -1,0 +1,56 @@
+"""One calculation from Python."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pyscf import gto
+from pyscf.scf.hf import SCF
+
+from mlcc_core.errors import InputError
+from mlcc_core.machine import memory_budget, thread_count
+from mlcc_core.result import Result
+from mlcc_core.settings import load_method
+from mlcc_core.snapshots import cluster_from_mole
+from mlcc_core.stages.chain import run_chain
+from mlcc_core.stages.snapshot import cut_geometry
+from mlcc_core.textfiles import FilePath
+
+
+def calculate(
+    geometry: FilePath | gto.Mole | SCF,
+    method: FilePath | Mapping[str, Any],
+    *,
+    topology: FilePath | None = None,
+    frame: int = 0,
+    solute: str | Sequence[int] | None = None,
+    charge: int | None = None,
+    point_charges: FilePath | None = None,
+    memory: str | int | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Compute one geometry, as `mlcc single` does.
+
+    `geometry` is a structure or trajectory file, a PySCF Mole, or a converged RHF whose orbitals are then
+    used as they are. `method` is a YAML file or a mapping with the same keys. A Mole supplies the charge,
+    and the `basis`, `ecp` and `cartesian` that the method leaves out. `memory`, in bytes or as "8GB",
+    bounds the resident size of the whole process.
+
+    Raises InputError for input that is refused, and ConvergenceError if there is no converged result.
+    """
+    budget, threads = memory_budget(memory), thread_count(threads)
+    settings = load_method(method)
+    if isinstance(geometry, str | os.PathLike):
+        system = {"topology": topology, "solute": solute, "charge": charge, "point_charges": point_charges}
+        cluster = cut_geometry({"trajectory": geometry} | system, frame, settings)
+        return run_chain(cluster, settings, budget, threads)
+
+    rhf, mol = (geometry, geometry.mol) if isinstance(geometry, SCF) else (None, geometry)
+    if not isinstance(mol, gto.Mole):
+        raise InputError(f"The geometry must be a file, a PySCF Mole or an RHF, not {type(mol).__name__}.")
+    if topology is not None or frame:
+        raise InputError("`topology` and `frame` belong to a file, not to a PySCF object. Leave them out.")
+    if rhf is not None and point_charges is not None:
+        raise InputError("Point charges cannot be added to a converged RHF. Pass its Mole instead.")
+    cluster = cluster_from_mole(mol, settings, solute, charge, point_charges)
+    return run_chain(cluster, settings, budget, threads, rhf)

@@ -1,0 +1,40 @@
+"""What the command line and the workflow's jobs say on standard error, and the status they exit with."""
+
+import logging
+import sys
+from collections.abc import Callable
+
+from mlcc_core.errors import ConvergenceError, InputError
+
+REFUSED = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
+
+
+class _Elapsed(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"[{record.relativeCreated / 1000:7.1f} s] {record.getMessage()}"
+
+
+def show_progress() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Elapsed())
+    logger = logging.getLogger("mlcc_core")
+    logger.handlers = [handler]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def exit_status(work: Callable[[], None]) -> int:
+    """Do `work`. The foreseen ways to fail give one message; a fault of ours keeps its traceback."""
+    try:
+        work()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return REFUSED
+    except ConvergenceError as error:
+        print(f"Not converged: {error}", file=sys.stderr)
+        return NOT_CONVERGED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0

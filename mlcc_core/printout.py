@@ -1,0 +1,136 @@
+"""The text that `mlcc` prints and writes."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from mlcc_core.machine import format_bytes
+from mlcc_core.memory import MB
+from mlcc_core.molecule import ao_atoms, build_mole
+from mlcc_core.records import QUANTUM_REGIONS, Cluster
+from mlcc_core.result import Result
+from mlcc_core.stages.costs import Costs
+
+EV_NM = 1239.84198433  # hc
+
+
+def result_table(result: Result) -> str:
+    total = result.reference_energy_hartree + result.correlation_energy_hartree
+    lines = [
+        _line("Quantum atoms", f"{result.n_atoms}, with {result.n_ao} AOs"),
+        _line("Point charges", len(result.cluster.charge_values)),
+        *_orbital_lines(result.orbitals),
+    ]
+    if result.n_cholesky:
+        lines.append(
+            _line("Cholesky vectors", f"{result.n_cholesky}, largest error {result.cholesky_error:.1e}")
+        )
+    lines += [
+        _line("Reference energy", f"{result.reference_energy_hartree:16.10f} hartree"),
+        _line("Correlation energy", f"{result.correlation_energy_hartree:16.10f} hartree"),
+        _line("Total energy", f"{total:16.10f} hartree"),
+        *_state_lines(result),
+        "",
+        _line("Seconds", ", ".join(f"{step} {time:.1f}" for step, time in result.seconds.items() if time)),
+    ]
+    return "\n".join(lines + [f"Warning: {text}" for text in result.warnings])
+
+
+def _state_lines(result: Result) -> list[str]:
+    if result.character is None:
+        return []
+    energies = result.excitation_energies_ev
+    columns = {
+        "state": (range(1, len(energies) + 1), "d"),
+        "hartree": (result.excitation_energies_hartree, ".8f"),
+        "eV": (energies, ".4f"),
+        "nm": (EV_NM / energies, ".1f"),
+        "strength": (result.oscillator_strengths, ".5f"),
+        "singles": (result.singles_weights, ".1%"),
+        "active": (result.active_shares, ".1%"),
+        "hole": (result.character.hole_on_solute, ".1%"),
+        "particle": (result.character.particle_on_solute, ".1%"),
+        "CT (Å)": (result.character.transfer_distance_angstrom, ".2f"),
+    }
+    cells = [
+        [title, *("-" if math.isnan(value) else format(value, style) for value in values)]
+        for title, (values, style) in columns.items()
+    ]
+    legend = "hole, particle: the share on the solute. active: the share in the highest level's orbitals."
+    return ["", *_aligned(cells), legend]
+
+
+def cluster_summary(cluster: Cluster, costs: Costs) -> dict[str, Any]:
+    """What `mlcc cluster --json` writes."""
+    atom_of_ao = ao_atoms(build_mole(cluster))
+    regions = {}
+    for region in QUANTUM_REGIONS:
+        atoms = cluster.atoms_in(region)
+        if atoms.any():
+            counts = Counter(np.array(cluster.elements)[atoms])
+            regions[region] = {
+                "molecules": len(set(cluster.molecule[atoms])),
+                "atoms": int(atoms.sum()),
+                "n_ao": int(atoms[atom_of_ao].sum()),
+                "formula": "".join(f"{e}{n if n > 1 else ''}" for e, n in sorted(counts.items())),
+                "basis": sorted(set(np.array(cluster.basis)[atoms].tolist())),
+            }
+    return {
+        "regions": regions,
+        "n_atoms": len(cluster.elements),
+        "n_ao": costs.n_ao,
+        "n_electrons": costs.n_electrons,
+        "charge": cluster.charge,
+        "n_point_charges": len(cluster.charge_values),
+        "sum_of_point_charges": float(cluster.charge_values.sum()),
+        "orbitals": costs.orbitals,
+        "n_cholesky": costs.n_cholesky,
+        "memory_mb": costs.least_budget() // MB,
+        "disk_mb": math.ceil(costs.disk / MB),
+        "warnings": cluster.warnings,
+    }
+
+
+def cluster_table(summary: dict[str, Any], budget: int) -> str:
+    rows = [["region", "molecules", "atoms", "AOs", "formula", "basis"]]
+    for name, region in summary["regions"].items():
+        counts = [str(region[key]) for key in ("molecules", "atoms", "n_ao", "formula")]
+        rows.append([name, *counts, ", ".join(region["basis"])])
+    needed = summary["memory_mb"] * MB
+    verdict = "fits" if needed <= budget else "does NOT fit"
+    lines = [
+        *_aligned([list(column) for column in zip(*rows, strict=True)]),
+        "",
+        _line("Quantum atoms", f"{summary['n_atoms']}, with {summary['n_ao']} AOs"),
+        _line("Electrons", f"{summary['n_electrons']}, at a charge of {summary['charge']}"),
+        _line(
+            "Point charges",
+            f"{summary['n_point_charges']}, summing to {summary['sum_of_point_charges']:z.3f}",
+        ),
+        "",
+        "Estimates",
+        *_orbital_lines(summary["orbitals"]),
+        _line("Cholesky vectors", summary["n_cholesky"]),
+        _line("Disk for the vectors", format_bytes(summary["disk_mb"] * MB)),
+        _line(
+            "Least memory", f"{format_bytes(needed)}, which {verdict} the budget of {format_bytes(budget)}"
+        ),
+    ]
+    return "\n".join(lines + [f"Warning: {text}" for text in summary["warnings"]])
+
+
+def _line(title: str, value: object) -> str:
+    return f"{title:22}{value}"
+
+
+def _orbital_lines(orbitals: dict[str, list[int]]) -> list[str]:
+    return [
+        _line(f"{level.upper()} orbitals", f"{o} occupied, {v} virtual") for level, (o, v) in orbitals.items()
+    ]
+
+
+def _aligned(columns: list[list[str]]) -> list[str]:
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(row) for row in zip(*padded, strict=True)]

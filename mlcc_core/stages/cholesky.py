@@ -1,0 +1,38 @@
+"""The Cholesky vectors of the electron repulsion, in the reference's canonical orbitals."""
+
+import logging
+import time
+from functools import partial
+from pathlib import Path
+
+from mlcc_core import store
+from mlcc_core.cholesky import decompose
+from mlcc_core.molecule import build_mole
+from mlcc_core.options import CholeskyOptions
+from mlcc_core.records import CORRELATED_REGIONS, Cluster
+
+log = logging.getLogger(__name__)
+
+
+def uses_mo_screening(cluster: Cluster, options: CholeskyOptions) -> bool:
+    if options.mo_screening is None:
+        return not cluster.atoms_in(*CORRELATED_REGIONS).all()
+    return options.mo_screening
+
+
+def run(snapshot: Path, reference: Path, output: Path, options: CholeskyOptions, memory: int) -> None:
+    start = time.perf_counter()
+    with store.recording_failure(output), store.creating(output) as root:
+        cluster = store.read(snapshot, Cluster)
+        coefficients = store.open_array(reference, "coefficients")[...]
+        log.info("Cholesky vectors: %d AOs, %d orbitals", *coefficients.shape)
+        summary = decompose(
+            build_mole(cluster),
+            coefficients,
+            options.threshold,
+            uses_mo_screening(cluster, options),
+            options.partitions,
+            memory,
+            partial(root.create_array, "vectors", dtype=float, dims=("cholesky", "orbital_pair")),
+        )
+        root.attributes |= {"largest_error": summary.largest_error, "seconds": time.perf_counter() - start}

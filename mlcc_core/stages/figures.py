@@ -1,0 +1,10 @@
+"""The figures of the ensemble, in one folder."""
+
+from pathlib import Path
+
+from mlcc_core.analysis.figures import write_figures
+
+
+def run(ensemble: Path, output: Path) -> None:
+    output.mkdir(parents=True, exist_ok=True)
+    write_figures(ensemble, output)

@@ -1,0 +1,32 @@
+"""The share of each coupled cluster level in the correlated orbitals."""
+
+import logging
+import time
+from pathlib import Path
+
+from mlcc_core import store
+from mlcc_core.options import PartitionOptions
+from mlcc_core.orbitals.partition import partition_orbitals
+from mlcc_core.records import Cluster, Reference
+from mlcc_core.stages.levels import with_levels
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    snapshot: Path,
+    reference: Path,
+    cholesky: Path,
+    output: Path,
+    levels: list[str],
+    options: PartitionOptions,
+    memory: int,
+) -> None:
+    start = time.perf_counter()
+    with store.recording_failure(output):
+        cluster = with_levels(store.read(snapshot, Cluster), levels)
+        vectors = store.open_array(cholesky, "vectors")
+        partition = partition_orbitals(cluster, store.read(reference, Reference), vectors, options, memory)
+        for level, (occupied, virtual) in partition.sizes.items():
+            log.info("Orbitals: %s has %d occupied and %d virtual", level, occupied, virtual)
+        store.write(output, partition, seconds=time.perf_counter() - start)

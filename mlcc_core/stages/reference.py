@@ -1,0 +1,34 @@
+"""Hartree-Fock for a cluster, and the orbitals left to correlate."""
+
+import logging
+import time
+from pathlib import Path
+
+from mlcc_core import store
+from mlcc_core.errors import ConvergenceError
+from mlcc_core.options import ReferenceOptions
+from mlcc_core.records import Array, Cluster
+from mlcc_core.reference import build_reference
+
+log = logging.getLogger(__name__)
+
+
+def run(
+    snapshot: Path, output: Path, options: ReferenceOptions, memory: int, bare_solute: Path | None = None
+) -> None:
+    """`bare_solute` is the reference of the same frame in vacuum, from whose orbitals the SCF starts."""
+    start = time.perf_counter()
+    with store.recording_failure(output):
+        cluster = store.read(snapshot, Cluster)
+        log.info("Reference: Hartree-Fock for %d atoms", len(cluster.elements))
+        reference = build_reference(cluster, options, memory, _solute_orbitals(bare_solute))
+        store.write(output, reference, seconds=time.perf_counter() - start)
+
+
+def _solute_orbitals(bare_solute: Path | None) -> Array | None:
+    try:
+        return store.open_array(bare_solute, "all_occupied")[...] if bare_solute else None
+    except ConvergenceError:
+        # An anion, for one, may converge in solution although it does not in vacuum.
+        log.info("The bare solute did not converge, so the SCF starts without its orbitals")
+        return None

@@ -1,0 +1,68 @@
+"""The coupled cluster states. This store is a Result, and needs none of the stores before it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mlcc_core import store
+from mlcc_core.cc.solve import solve
+from mlcc_core.character import describe_states
+from mlcc_core.molecule import build_mole
+from mlcc_core.options import SolveOptions
+from mlcc_core.records import Array, Cluster, Partition, Reference
+from mlcc_core.result import TIMED_STEPS, Result
+from mlcc_core.stages.levels import with_levels
+
+
+def run(
+    snapshot: Path,
+    reference: Path,
+    cholesky: Path,
+    partition: Path,
+    output: Path,
+    levels: list[str],
+    options: SolveOptions,
+    memory: int,
+) -> None:
+    with store.recording_failure(output):
+        cluster = with_levels(store.read(snapshot, Cluster), levels)
+        state = store.read(reference, Reference)
+        vectors = store.open_array(cholesky, "vectors")
+        spaces = store.read(partition, Partition)
+        solution = solve(vectors, state, spaces, _positions(cluster, state), options, memory)
+        character = describe_states(cluster, state, solution) if options.states else None
+        earlier = {"reference": reference, "cholesky": cholesky, "orbitals": partition}
+        seconds = {step: store.attributes(path)["seconds"] for step, path in earlier.items()}
+        records = (cluster, state, spaces, solution, character)
+        result = Result(
+            cluster=cluster,
+            reference_energy_hartree=state.energy,
+            correlation_energy_hartree=solution.correlation_energy,
+            excitation_energies_hartree=solution.excitation_energies,
+            oscillator_strengths=solution.oscillator_strengths,
+            singles_weights=solution.singles_weights,
+            active_shares=solution.active_shares,
+            character=character,
+            orbitals=spaces.sizes,
+            n_ao=len(state.coefficients),
+            n_cholesky=len(vectors),
+            cholesky_error=store.attributes(cholesky)["largest_error"],
+            seconds=dict.fromkeys(TIMED_STEPS, 0.0) | seconds | solution.seconds,
+            iterations={"reference": state.iterations} | solution.iterations,
+            warnings=list(dict.fromkeys(text for record in records if record for text in record.warnings)),
+        )
+        store.write(output, result)
+
+
+def _positions(cluster: Cluster, reference: Reference) -> Array:
+    """⟨p|r|q⟩ in the canonical orbitals.
+
+    The origin is the solute's centre, so that an unconverged remainder of the overlap between ground
+    and excited state is not multiplied by the solute's distance from the corner of its box.
+    """
+    mol = build_mole(cluster)
+    positions = mol.atom_coords()
+    with mol.with_common_origin(
+        np.mean(positions[cluster.solute] if cluster.solute.any() else positions, axis=0)
+    ):
+        return reference.coefficients.T @ mol.intor_symmetric("int1e_r") @ reference.coefficients

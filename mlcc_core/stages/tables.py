@@ -1,0 +1,9 @@
+"""The CSV tables of the ensemble."""
+
+from pathlib import Path
+
+from mlcc_core.analysis.tables import write_tables
+
+
+def run(ensemble: Path, excitations: Path, shifts: Path, spectra: Path) -> None:
+    write_tables(ensemble, excitations, shifts, spectra)

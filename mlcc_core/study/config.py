@@ -1,0 +1,43 @@
+"""The study that a workflow's configuration describes."""
+
+import glob
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mlcc_core.schema import read_yaml
+from mlcc_core.settings import Study, System, load_study
+
+FILE_KEYS = ("trajectory", "topology", "gas_phase", "point_charges")
+
+
+def read_study(config: Mapping[str, Any], files: Sequence[Path], launch_folder: Path) -> Study:
+    """`config` was merged from `files`, the last of which counts most, and from the command line.
+
+    A relative path is looked for in the working directory, beside each file, and in `launch_folder`.
+    """
+    values = dict(config)
+    for file in files:
+        # Plain YAML reads 010 as eight and lets a repeated key pass. Our reader is that of `mlcc single`.
+        strict, plain = read_yaml(file), yaml.safe_load(file.read_bytes())
+        values |= {key: strict[key] for key in strict if key in config and plain.get(key) == config[key]}
+    study = load_study(values, files[-1] if files else "config")
+    folders = [Path(), *(file.parent for file in reversed(files)), launch_folder]
+    return study.model_copy(update={"systems": [_located(system, folders) for system in study.systems]})
+
+
+def matching_files(name: str) -> list[Path]:
+    """The file `name`, or those that it matches as a pattern."""
+    path = Path(name).expanduser()
+    return [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path)))]
+
+
+def _located(system: System, folders: Sequence[Path]) -> System:
+    found = {}
+    for key in FILE_KEYS:
+        if name := getattr(system, key):
+            candidates = (str(folder / Path(name).expanduser()) for folder in folders)
+            found[key] = next(filter(matching_files, candidates), name)
+    return system.model_copy(update=found)

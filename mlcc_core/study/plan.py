@@ -1,0 +1,137 @@
+"""Every job of a study: what it reads, the settings that it uses, and the store that it writes.
+
+A store is named by a digest of all that determines its numbers: the cluster, the options of its stage
+and of the stages before, and NUMERICS_VERSION. So methods share the stores that they have in common, and
+a change of setting or of trajectory asks for new stores exactly where it matters.
+"""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mlcc_core.errors import InputError
+from mlcc_core.memory import MB
+from mlcc_core.settings import Method, Study, System
+from mlcc_core.stages import NUMERICS_VERSION
+from mlcc_core.study.survey import Sample, survey
+
+STORE = "results/stages/{system}/{phase}/{frame}/{stage}-{key}.zarr"
+KEY_LENGTH = 12
+
+
+class Address(NamedTuple):
+    system: str
+    phase: str
+    frame: str
+    key: str
+
+
+@dataclass
+class Job:
+    stage: str
+    address: Address
+    inputs: Mapping[str, "Job"]
+    settings: Mapping[str, Any]
+    least_memory: int = 0  # bytes
+
+    @property
+    def store(self) -> str:
+        return STORE.format(stage=self.stage, **self.address._asdict())
+
+
+@dataclass
+class Plan:
+    jobs: dict[Address, Job] = field(default_factory=dict)
+    calculations: list[dict[str, Any]] = field(default_factory=list)  # system, method, frame, phase, store
+
+    def add_method(self, system: System, method: Method, samples: list[Sample]) -> None:
+        bare: dict[int, Job] = {}
+        for sample in sorted(samples, key=lambda sample: sample.phase != "vacuum"):
+            start = {"bare_solute": bare[sample.frame]} if sample.phase == "solution" else {}
+            inputs = {"snapshot": self._add_snapshot(system, method, sample)}
+            options = {"options": asdict(method.reference_options())}
+            inputs["reference"] = self._add("reference", sample, inputs | start, options)
+            if sample.phase == "vacuum":
+                bare[sample.frame] = inputs["reference"]
+            last = self._add_correlation(method, sample, inputs)
+            names = {
+                "system": system.name,
+                "method": method.name,
+                "frame": sample.frame,
+                "phase": sample.phase,
+            }
+            self.calculations.append(names | {"store": last.store})
+
+    def count_solvated(self) -> int:
+        """The different calculations in solution, which take nearly all of the time."""
+        return len({entry["store"] for entry in self.calculations if entry["phase"] == "solution"})
+
+    def check_memory(self, limit: int) -> None:
+        job = max(self.jobs.values(), key=lambda job: job.least_memory)
+        if job.least_memory > limit:
+            raise InputError(
+                f"The {job.stage} stage of {job.address.system} needs at least {job.least_memory // MB} MB "
+                f"of memory, but {limit // MB} MB are available. Raise `--resources mem_mb=...` if the "
+                "computer has more, or make the calculation smaller."
+            )
+
+    def finished_keys(self, stage: str) -> set[str]:
+        """The keys of finished stores whose vectors are gone, and about to be rebuilt for another job.
+
+        Snakemake would repeat these jobs after that, for no gain. The workflow withholds them from it.
+        """
+        readers = defaultdict(list)
+        for job in self.jobs.values():
+            if vectors := job.inputs.get("cholesky"):
+                readers[vectors.store].append(job)
+        finished, needed = set(), set()
+        for vectors_store, jobs in readers.items():
+            done = [Path(job.store).exists() for job in jobs]
+            for job, is_done in zip(jobs, done, strict=True):
+                if job.stage == stage and not is_done:
+                    needed.add(job.address.key)
+                elif job.stage == stage and not all(done) and not Path(vectors_store).exists():
+                    finished.add(job.address.key)
+        return finished - needed  # identical frames have the same key
+
+    def _add_snapshot(self, system: System, method: Method, sample: Sample) -> Job:
+        address = Address(system.name, sample.phase, str(sample.frame), sample.fingerprint[:KEY_LENGTH])
+        settings = {
+            "system": system.model_dump(exclude_defaults=True),
+            "method": method.model_dump(exclude_unset=True),
+            "fingerprint": sample.fingerprint,
+        }
+        return self.jobs.setdefault(address, Job("snapshot", address, {}, settings))
+
+    def _add_correlation(self, method: Method, sample: Sample, inputs: dict[str, Job]) -> Job:
+        if not method.correlated_levels:
+            return self._add("hartree_fock", sample, inputs, {})
+        stages = {
+            "cholesky": {"options": asdict(method.cholesky_options())},
+            "partition": {"options": asdict(method.partition_options()), "levels": sample.levels},
+            "solve": {"options": asdict(method.solve_options()), "levels": sample.levels},
+        }
+        for stage, settings in stages.items():
+            inputs = inputs | {stage: self._add(stage, sample, inputs, settings)}
+        return inputs["solve"]
+
+    def _add(self, stage: str, sample: Sample, inputs: dict[str, Job], settings: Mapping[str, Any]) -> Job:
+        content = [NUMERICS_VERSION, stage, [job.address.key for job in inputs.values()], settings]
+        key = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:KEY_LENGTH]
+        address = inputs["snapshot"].address._replace(key=key)
+        job = self.jobs.setdefault(address, Job(stage, address, dict(inputs), settings))
+        job.least_memory = max(job.least_memory, sample.least_memory.get(stage, 0))
+        return job
+
+
+def plan_study(study: Study, cache: Path) -> Plan:
+    """Raises InputError if any method cannot run on any system. `cache` is a folder for the survey."""
+    plan = Plan()
+    for system in study.systems:
+        for method, samples in zip(study.methods, survey(system, study.methods, cache), strict=True):
+            plan.add_method(system, method, samples)
+    return plan

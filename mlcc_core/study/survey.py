@@ -1,0 +1,89 @@
+"""A look at every frame of a system before any job: is it fit, what identifies it, and what will it need?
+
+Snakemake reads the workflow anew for every run and every remote job, so the answers are kept in a file.
+"""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from mlcc_core.errors import InputError
+from mlcc_core.settings import Method, System
+from mlcc_core.study.config import FILE_KEYS, matching_files
+
+log = logging.getLogger(__name__)
+
+PROGRESS_FRAMES = 100
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One method's cluster for one frame in one phase."""
+
+    phase: str
+    frame: int
+    fingerprint: str  # of the cluster without its levels
+    levels: list[str]  # of the correlated atoms
+    least_memory: dict[str, int]  # bytes, by stage
+
+
+def survey(system: System, methods: Sequence[Method], cache: Path) -> list[list[Sample]]:
+    """The samples of each method."""
+    file = cache / f"{system.name}-{_signature(system, methods)}.json"
+    if file.exists():
+        return [[Sample(**sample) for sample in samples] for samples in json.loads(file.read_text())]
+    found = _cut_every_frame(system, methods, cache)
+    cache.mkdir(parents=True, exist_ok=True)
+    partial = file.with_suffix(f".{os.getpid()}")
+    partial.write_text(json.dumps(found, default=asdict))
+    partial.replace(file)
+    return found
+
+
+def _signature(system: System, methods: Sequence[Method]) -> str:
+    """A digest of the settings, the user's files and the code: all that a survey depends on."""
+    files = [
+        file for key in FILE_KEYS if getattr(system, key) for file in matching_files(getattr(system, key))
+    ]
+    files += sorted(Path(__file__).parents[1].rglob("*.py"))
+    versions = [(str(file), file.stat().st_size, file.stat().st_ctime_ns) for file in files]
+    content = [versions, system.model_dump(), [method.model_dump() for method in methods]]
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def _cut_every_frame(system: System, methods: Sequence[Method], cache: Path) -> list[list[Sample]]:
+    # These load PySCF and SciPy, which a run that finds its survey is spared.
+    from mlcc_core.snapshots import Snapshots
+    from mlcc_core.stages.costs import estimate_costs
+    from mlcc_core.stages.levels import without_levels
+    from mlcc_core.stages.snapshot import fingerprint_of
+
+    found: list[list[Sample]] = [[] for _ in methods]
+    memory_by_composition: dict[tuple, dict[str, int]] = {}
+    context = f"system {system.name}"
+    try:
+        snapshots = Snapshots(system, cache)
+        # A frame's phases come together, so that it is read once.
+        places = [(frame, phase) for frame in snapshots.frames() for phase in ("solution", "vacuum")]
+        places += [(frame, "gas") for frame in snapshots.frames("gas")] if system.gas_phase else []
+        for count, (frame, phase) in enumerate(places, 1):
+            for samples, method in zip(found, methods, strict=True):
+                context = f"system {system.name}, method {method.name}, {phase} frame {frame}"
+                cluster = snapshots.cut(frame, method, phase)
+                atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
+                composition = (method.name, cluster.charge, *atoms)
+                if composition not in memory_by_composition:
+                    costs = estimate_costs(cluster, method)
+                    memory_by_composition[composition] = {s: costs.least_budget(s) for s in costs.memory}
+                cluster, levels = without_levels(cluster)
+                memory = memory_by_composition[composition]
+                samples.append(Sample(phase, frame, fingerprint_of(cluster), levels, memory))
+            if count % PROGRESS_FRAMES == 0:
+                log.info("Checked %d of %d geometries of %s", count, len(places), system.name)
+    except InputError as error:
+        raise InputError(f"{context}: {error}") from None
+    return found
