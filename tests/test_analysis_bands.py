@@ -81,22 +81,18 @@ def test_a_flipped_or_twisted_nitro_group_keeps_its_bands():
 
 
 def test_states_that_cross_are_followed():
-    """Stretching C=O takes the z-polarised π→π* state below the x-polarised and weak σ→π* state."""
+    """Stretching C=O takes the σ→π* and the bright π→π* state below the Rydberg states."""
     elements, positions = FORMALDEHYDE
-    stretched = positions + np.outer([0, 1, 0, 0], [0, 0, 0.25])
-    short, long = (tda(elements, geometry, 3, "6-31g") for geometry in (positions, stretched))
-    assert (short.oscillator_strengths.argmax(), long.oscillator_strengths.argmax()) == (2, 1)
+    stretched = positions + np.outer([0, 1, 0, 0], [0, 0, 0.08])
+    short, long = (tda(elements, geometry, 5, "6-31+g") for geometry in (positions, stretched))
+    assert (short.oscillator_strengths.argmax(), long.oscillator_strengths.argmax()) == (4, 2)
     part = analysed(vacuum=[short], solution=[long])
-    assert bands(part, "solution") == [1, 3, 2]
-    expected = long.excitation_energies_ev[1] - short.excitation_energies_ev[2]
-    assert part.shift_ev.sel(band=3) == pytest.approx(expected)
-    assert [text.partition(",")[0] for text in part.description.values] == ["n→π*", "σ→π*", "π→π*"]
-    assert part.description.values[0].endswith("dark") and part.description.values[2].endswith("bright")
-
-
-def test_a_rydberg_state_is_called_so():
-    part = analysed(vacuum=[tda(*FORMALDEHYDE, 2, "6-31+g")])
-    assert [text.partition(",")[0] for text in part.description.values] == ["n→π*", "n→Rydberg"]
+    assert bands(part, "solution") == [1, 3, 5, 2, 4]
+    expected = long.excitation_energies_ev[2] - short.excitation_energies_ev[4]
+    assert part.shift_ev.sel(band=5) == pytest.approx(expected)
+    names = [text.partition(",")[0] for text in part.description.values]
+    assert names == ["n→π*", "n→Rydberg", "σ→π*", "n→Rydberg", "π→π*"]
+    assert part.description.values[0].endswith("dark") and part.description.values[4].endswith("bright")
 
 
 def test_an_absent_band_is_not_replaced_by_another_state(formaldehyde):

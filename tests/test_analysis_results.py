@@ -156,7 +156,7 @@ def test_tables(written):
 
 def test_xarray_opens_the_store_without_a_warning(written, recwarn):
     ensemble = xr.open_zarr(written[0] / "ensemble.zarr")
-    assert ensemble.shift_ev.sel(system="first", method="full", band=1).values == pytest.approx(0.25)
+    assert ensemble.shift_ev.loc["first", "full", 1].values == pytest.approx(0.25)
     assert ensemble.energy_ev.units == "eV" and "pyscf" in ensemble.versions and "sto-3g" in ensemble.settings
     assert not recwarn.list
 

@@ -77,7 +77,7 @@ def _first_templates(densities: Aligned, pilots: list[int], eligible: Sequence[A
     for index in pilots:
         item = densities[index]
         unmatched = _match(item.overlaps(templates), eligible[index]) == NO_BAND
-        for state in np.flatnonzero(unmatched & eligible[index]):
+        for state in np.flatnonzero(unmatched & eligible[index]).tolist():
             rest = item.matrix(state) - np.tensordot(item.overlaps(templates)[state], templates, 1)
             if (rest**2).sum() > MAJORITY:
                 templates = np.concatenate([templates, _normalised(rest[None])])
@@ -102,7 +102,7 @@ def _match_all(
         item = densities[index]
         overlaps = item.overlaps(templates)
         bands = _match(overlaps, allowed)
-        for state in np.flatnonzero(bands != NO_BAND):
+        for state in np.flatnonzero(bands != NO_BAND).tolist():
             sums[bands[state]] += weight * np.sign(overlaps[state, bands[state]]) * item.matrix(state)
         members.append(bands)
     return members, sums

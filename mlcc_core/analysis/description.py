@@ -22,11 +22,13 @@ def describe(template: Array, probe: gto.Mole, geometry: Geometry, numbers: Arra
     hole_on, particle_on = (np.bincount(atoms, np.diag(density)) for density in (hole, particle))
     names = [f"{element}{number}" for element, number in zip(geometry.elements, numbers, strict=True)]
 
+    planes = _pi_projectors(geometry)
+    on_heteroatoms = hole_on[~np.isin(geometry.elements, ["C", "H"])].sum()
     if core:
         origin = "1s"
-    elif _pi_share(hole, probe, geometry) > PI_SHARE:
+    elif _share_along(planes, hole, probe) > PI_SHARE:
         origin = "π"
-    elif hole_on[~np.isin(geometry.elements, ["C", "H"])].sum() > LONE_PAIR_SHARE:
+    elif on_heteroatoms - _share_along(_terminal_bonds(geometry), hole, probe) > LONE_PAIR_SHARE:
         origin = "n"
     else:
         origin = "σ"
@@ -35,7 +37,7 @@ def describe(template: Array, probe: gto.Mole, geometry: Geometry, numbers: Arra
     kinetic = lowdin @ probe.intor_symmetric("int1e_kin") @ lowdin
     if np.vdot(kinetic, particle) < RYDBERG_KINETIC_ENERGY:
         return f"{origin}→Rydberg, from {_main_atoms(hole_on, names)}"
-    target = "π*" if _pi_share(particle, probe, geometry) > PI_SHARE else "σ*"
+    target = "π*" if _share_along(planes, particle, probe) > PI_SHARE else "σ*"
     return f"{origin}→{target}, from {_main_atoms(hole_on, names)} to {_main_atoms(particle_on, names)}"
 
 
@@ -48,18 +50,28 @@ def _main_atoms(populations: Array, names: list[str]) -> str:
     return f"{', '.join(main[:-1])} and {main[-1]}" if len(main) > 1 else main[0]
 
 
-def _pi_share(density: Array, probe: gto.Mole, geometry: Geometry) -> float:
-    """The part of the s and p population that points along the π directions of its atoms."""
-    directions = _pi_projectors(geometry)
+def _share_along(directions: Array, density: Array, probe: gto.Mole) -> float:
+    """The part of the s and p population that points along `directions`, a 3×3 projector per atom."""
     starts = probe.ao_loc_nr()
-    pi = total = 0.0
+    along = total = 0.0
     for shell in range(probe.nbas):
         block = density[starts[shell] : starts[shell + 1], starts[shell] : starts[shell + 1]]
         if probe.bas_angular(shell) <= 1:
             total += np.trace(block)
         if probe.bas_angular(shell) == 1:
-            pi += np.vdot(np.kron(np.eye(probe.bas_nctr(shell)), directions[probe.bas_atom(shell)]), block)
-    return pi / total
+            projector = np.kron(np.eye(probe.bas_nctr(shell)), directions[probe.bas_atom(shell)])
+            along += np.vdot(projector, block)
+    return along / total
+
+
+def _terminal_bonds(geometry: Geometry) -> Array:
+    """(atom, 3, 3): the bond axis of a terminal O, S or halogen, whose lone pairs lie across it."""
+    projectors = np.zeros((len(geometry.elements), 3, 3))
+    for atom, element in enumerate(geometry.elements):
+        bonds = geometry.positions[geometry.bonds[atom]] - geometry.positions[atom]
+        if len(bonds) == 1 and element not in ("H", "C", "N"):
+            projectors[atom] = bonds.T @ bonds / (bonds**2).sum()
+    return projectors
 
 
 def _pi_projectors(geometry: Geometry) -> Array:

@@ -28,13 +28,13 @@ def energy_grid(energies: Array, width: float) -> Array:
 def fill_spectra(part: Part, n_bands: int, grid: Array, width: float) -> None:
     """Each phase's spectrum and those of its bands, over all of its converged frames."""
     energies = part["energy_ev"]
-    computed = np.isfinite(energies).any(axis=-1)
+    computed = np.isfinite(energies).sum(axis=-1) > 0
     # The solvent's own absorption is no part of the solute's, and grows with the number of molecules.
     solvent = (part["hole_on_solute"] < ON_SOLVENT) & (part["particle_on_solute"] < ON_SOLVENT)
     strengths = np.where(solvent | np.isnan(energies), 0, part["oscillator_strength"])
     window = np.isin(grid, energy_grid(energies[np.isfinite(energies)], width))
 
-    for phase in np.flatnonzero(computed.any(axis=1)):
+    for phase in np.flatnonzero(computed.any(axis=1)).tolist():
         frames = computed[phase]
         part["complete_below_ev"][phase] = np.nanmax(energies[phase, frames], axis=1).min()
         if np.isnan(part["oscillator_strength"][phase]).all():

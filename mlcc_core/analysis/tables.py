@@ -15,12 +15,25 @@ from mlcc_core.store import CONVERGED
 Row = dict[str, Any]
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-CHARACTER = ["band_confidence", "singles_weight", "active_share", "leading_nto_weight", "hole_on_solute", "particle_on_solute", "transfer_distance_angstrom"]
-EXCITATIONS = [*["frame", "phase", "state", "band", "energy_ev", "oscillator_strength", "status"], *CHARACTER]
+# fmt: off
+CHARACTER = (
+    "band_confidence", "singles_weight", "active_share", "leading_nto_weight",
+    "hole_on_solute", "particle_on_solute", "transfer_distance_angstrom",
+)
+EXCITATIONS = ("frame", "phase", "state", "band", "energy_ev", "oscillator_strength", "status", *CHARACTER)
+BANDS = (
+    "band", "n_frames", "n_failed", "vacuum_ev", "solution_ev", "shift_ev", "shift_error_ev",
+    "gas_ev", "total_shift_ev", "total_shift_error_ev", "geometric_shift_ev", "geometric_shift_error_ev",
+    "shift_low_ev", "shift_high_ev", "n_effective", "frames_for_10_mev",
+    "n_absent", "n_uncertain", "n_gas_frames", "confidence",
+    "vacuum_error_ev", "solution_error_ev", "gas_error_ev", "description", "caveats",
+)
 PEAKS = ("mean_strength", "maximum_ev", "maximum_error_ev", "maximum_absorptivity", "fwhm_ev")
-BANDS = ["band", "n_frames", "n_failed", "vacuum_ev", "solution_ev", "shift_ev", "shift_error_ev", "gas_ev", "total_shift_ev", "total_shift_error_ev", "geometric_shift_ev", "geometric_shift_error_ev", "shift_low_ev", "shift_high_ev", "n_effective", "frames_for_10_mev", "n_absent", "n_uncertain", "n_gas_frames", "confidence", "vacuum_error_ev", "solution_error_ev", "gas_error_ev", "description", "caveats"]
-SHIFTS = [*BANDS, *(f"{phase}_{name}" for phase in PHASES for name in PEAKS)]
-SPECTRA = ["phase", "energy_ev", "wavelength_nm", "molar_absorptivity", "molar_absorptivity_error", "complete"]
+SHIFTS = (*BANDS, *(f"{phase}_{name}" for phase in PHASES for name in PEAKS))
+SPECTRA = (
+    "phase", "energy_ev", "wavelength_nm", "molar_absorptivity", "molar_absorptivity_error", "complete",
+)
+# fmt: on
 
 
 def write_tables(store: Path, excitations_csv: Path, shifts_csv: Path, spectra_csv: Path) -> None:
