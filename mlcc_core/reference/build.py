@@ -97,7 +97,7 @@ def _whole_problem(localizer: Localizer, algorithm: str, room: int) -> Problem:
     positions, charges = charge_positions(localizer.cluster), localizer.cluster.charge_values
     return Problem(
         hamiltonian=core_hamiltonian(mol) + charge_potential(mol, positions, charges),
-        repulsion=make_repulsion(mol, algorithm, room),
+        repulsion=make_repulsion(localizer.cluster, mol, algorithm, room),
         basis=orthonormal_basis(localizer.overlap),
         n_occupied=mol.nelectron // 2,
         constant=nuclear_energy(mol, positions, charges),

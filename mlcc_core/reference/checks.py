@@ -58,7 +58,7 @@ def count_orbitals(cluster: Cluster, options: ReferenceOptions) -> tuple[int, in
 def minimum_memory(cluster: Cluster, options: ReferenceOptions) -> int:
     """The bytes that the reference needs beyond the interpreter's own, when it keeps no integrals."""
     mol = build_mole(cluster)
-    return BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(mol, options.algorithm)
+    return BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(cluster, mol, options.algorithm)
 
 
 def _check_distances(cluster: Cluster, mol: gto.Mole) -> None:

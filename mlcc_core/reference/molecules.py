@@ -42,7 +42,7 @@ class Monomer:
         self.mol = build_mole(molecule)
         self.problem = Problem(
             core_hamiltonian(self.mol),
-            make_repulsion(self.mol, algorithm, room),
+            make_repulsion(molecule, self.mol, algorithm, room),
             orthonormal_basis(self.mol.intor_symmetric("int1e_ovlp")),
             self.mol.nelectron // 2,
         )

@@ -2,16 +2,27 @@
 
 from pyscf import gto
 
+from mlcc_core.records import Cluster
+from mlcc_core.reference.auxiliary import auxiliary_mole
+from mlcc_core.reference.fitted import FittedRepulsion
 from mlcc_core.reference.operators import ExactRepulsion, Repulsion
 
 SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fit
 
 
-def make_repulsion(mol: gto.Mole, algorithm: str, room: float) -> Repulsion:
+def make_repulsion(cluster: Cluster, mol: gto.Mole, algorithm: str, room: float) -> Repulsion:
     """The builder of G for `algorithm`. It keeps at most `room` bytes of integrals in memory."""
+    if _is_fitted(mol, algorithm):
+        return FittedRepulsion(mol, auxiliary_mole(cluster, mol), room)
     return ExactRepulsion(mol, room)
 
 
-def working_bytes(mol: gto.Mole, algorithm: str) -> int:
+def working_bytes(cluster: Cluster, mol: gto.Mole, algorithm: str) -> int:
     """What the builder needs besides the integrals that it keeps."""
-    return 0
+    return (
+        FittedRepulsion.working_bytes(mol, auxiliary_mole(cluster, mol)) if _is_fitted(mol, algorithm) else 0
+    )
+
+
+def _is_fitted(mol: gto.Mole, algorithm: str) -> bool:
+    return algorithm == "fast" and mol.nao > SMALL_BASIS

@@ -8,7 +8,7 @@ from pyscf.data import elements
 
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import Localizer, complement, inverse_root
-from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster, Reference
+from mlcc_core.records import CORRELATED_REGIONS, Array, Reference
 from mlcc_core.reference.atoms import minimal_basis
 
 PIVOT_THRESHOLD = 1e-2

@@ -1,0 +1,195 @@
+"""Coulomb and exchange from three-index integrals: (μν|κλ) ≈ Σ_P B_μν,P B_κλ,P.
+
+B = (μν|Q) L⁻ᵀ, where L Lᵀ is the Coulomb metric of the fitting basis, is kept for the significant AO pairs
+only, in blocks of P. The blocks do not depend on the memory or the threads, so neither does the result.
+"""
+
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+from pyscf.gto import moleintor
+from threadpoolctl import ThreadpoolController
+
+from mlcc_core.errors import InputError
+from mlcc_core.memory import MB
+from mlcc_core.records import Array
+from mlcc_core.reference.operators import inverse_cholesky
+
+PAIR_THRESHOLD = 1e-7  # on √(μν|μν)
+METRIC_THRESHOLD = 1e-10
+BLOCK = 128  # fitting functions
+SLAB = 1000  # AO pairs whose integrals are computed together
+
+Run = tuple[int, int, int]  # a shell, and the first and the end of consecutive partner shells
+
+
+class FittedRepulsion:
+    """G = 2J − K from fitted integrals. Blocks that exceed `room` bytes go to a temporary file."""
+
+    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, room: float) -> None:
+        self.pools = ThreadpoolController()
+        per_thread = _thread_bytes(mol, auxiliary)
+        self.threads = int(min(lib.num_threads(), 1 + room // per_thread))
+        slabs, self.pair_of = _significant_pairs(mol)
+        self.partners = [np.flatnonzero(row >= 0) for row in self.pair_of]
+        self.pairs = [row[row >= 0] for row in self.pair_of]
+        kept, inverse = inverse_cholesky(auxiliary.intor("int2c2e", hermi=1), METRIC_THRESHOLD)
+        columns = [slice(first, min(first + BLOCK, len(kept))) for first in range(0, len(kept), BLOCK)]
+        self.blocks = _Blocks(
+            int(self.pair_of.max()) + 1,
+            [block.stop - block.start for block in columns],
+            room - (self.threads - 1) * per_thread,
+        )
+        integrals = _three_centre(mol, auxiliary)
+
+        def fill(slab: tuple[int, list[Run]]) -> None:
+            first_pair, runs = slab
+            raw = np.hstack([integrals(run) for run in runs])[kept]
+            for index, block in enumerate(columns):
+                # L⁻¹ is triangular, so later fitting functions do not enter.
+                self.blocks.write(index, first_pair, raw[: block.stop].T @ inverse[block, : block.stop].T)
+
+        list(self._map(fill, slabs))
+
+    @staticmethod
+    def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
+        """The memory needed on one thread with every block on disk."""
+        metric = 8 * int(auxiliary.nao) ** 2
+        return max(4 * metric, metric + _thread_bytes(mol, auxiliary))
+
+    def __call__(self, orbitals: Array, rough: bool = False) -> Array:
+        significant = self.pair_of >= 0
+        density = np.bincount(self.pair_of[significant], (orbitals @ orbitals.T)[significant])
+        orbitals = np.ascontiguousarray(orbitals, dtype=np.float32 if rough else np.float64)
+
+        def contract(index: int) -> tuple[Array, Array]:
+            block = self.blocks.read(index)
+            # J nearly cancels the attraction of the nuclei, so it always has double precision.
+            return block @ (density @ block), self._exchange(block, orbitals)
+
+        coulomb, exchange = np.zeros(len(density)), np.zeros(self.pair_of.shape)
+        for block_coulomb, block_exchange in self._map(contract, range(len(self.blocks.widths))):
+            coulomb += block_coulomb
+            exchange += block_exchange
+        return 2 * coulomb[self.pair_of] * significant - exchange
+
+    def _exchange(self, block: Array, orbitals: Array) -> Array:
+        """K_μν = Σ_iP X_μiP X_νiP, with X_μiP = Σ_κ C_κi B_μκ,P."""
+        block = block.astype(orbitals.dtype, copy=False)
+        n_ao, n_orbitals = orbitals.shape
+        exchange = np.zeros((n_ao, n_ao), dtype=orbitals.dtype)
+        for first in range(0, n_orbitals, 2 * BLOCK):
+            batch = np.ascontiguousarray(orbitals[:, first : first + 2 * BLOCK])
+            half = np.empty((n_ao, batch.shape[1], block.shape[1]), dtype=orbitals.dtype)
+            for partners, pairs, row in zip(self.partners, self.pairs, half, strict=True):
+                np.matmul(batch.take(partners, axis=0).T, block.take(pairs, axis=0), out=row)
+            half = half.reshape(n_ao, -1)
+            exchange += half @ half.T
+        return exchange
+
+    def _map(self, work: Callable[[Any], Any], items: Sequence) -> Iterator:
+        """Each item on one thread, in order. The gathers between the products then run in parallel too."""
+        if self.threads == 1:
+            yield from map(work, items)
+            return
+        with (
+            self.pools.limit(limits=1, user_api="blas"),
+            ThreadPoolExecutor(self.threads, initializer=lib.num_threads, initargs=(1,)) as pool,
+        ):
+            yield from pool.map(work, items)
+
+
+class _Blocks:
+    """Arrays (pair, width): in memory while `room` bytes last, and the others in one unnamed file."""
+
+    def __init__(self, n_pairs: int, widths: list[int], room: float) -> None:
+        self.n_pairs, self.widths = n_pairs, widths
+        ends = 8 * n_pairs * np.cumsum([0, *widths])
+        self.held = [np.empty((n_pairs, width)) for width in widths[: np.sum(ends[1:] <= room)]]
+        self.offsets = (ends - ends[len(self.held)]).tolist()
+        if self.offsets[-1]:
+            folder = tempfile.gettempdir()
+            if self.offsets[-1] > shutil.disk_usage(folder).free:
+                raise InputError(
+                    f"The Hartree-Fock reference needs {self.offsets[-1] // MB} MB in {folder}, more than "
+                    "is free. Point TMPDIR to a larger disk, raise the memory, or shrink the quantum regions."
+                )
+            self.file, path = tempfile.mkstemp(prefix="mlcc-")
+            os.unlink(path)
+            weakref.finalize(self, os.close, self.file)
+
+    def write(self, index: int, first_pair: int, rows: Array) -> None:
+        if index < len(self.held):
+            self.held[index][first_pair : first_pair + len(rows)] = rows
+        else:
+            self._transfer(os.pwritev, rows, self.offsets[index] + first_pair * rows[0].nbytes)
+
+    def read(self, index: int) -> Array:
+        if index < len(self.held):
+            return self.held[index]
+        block = np.empty((self.n_pairs, self.widths[index]))
+        self._transfer(os.preadv, block, self.offsets[index])
+        return block
+
+    def _transfer(self, call: Callable[..., int], array: Array, offset: int) -> None:
+        """The system may move fewer bytes than it is asked to."""
+        rest = array.data.cast("B")
+        while rest:
+            moved = call(self.file, [rest], offset)
+            if not moved:
+                raise OSError("The temporary file of the Hartree-Fock integrals ended early.")
+            rest, offset = rest[moved:], offset + moved
+
+
+def _significant_pairs(mol: gto.Mole) -> tuple[list[tuple[int, list[Run]]], Array]:
+    """The slabs, each its first pair and its runs, and the pair of each (μ, ν), or −1 if negligible."""
+    significant = np.tril(scf.hf.RHF(mol).init_direct_scf().q_cond > PAIR_THRESHOLD)
+    offsets = mol.ao_loc_nr()
+    pair_of = np.full((mol.nao, mol.nao), -1, dtype=np.int32)
+    slabs: list[tuple[int, list[Run]]] = []
+    n_pairs = 0
+    for shell, row in enumerate(significant):
+        edges = np.flatnonzero(np.diff(row, prepend=False, append=False))
+        own = slice(offsets[shell], offsets[shell + 1])
+        # A run is at most a slab long, so a slab is less than twice that.
+        step = max(1, SLAB // ((own.stop - own.start) * int(np.diff(offsets).max())))
+        for start, stop in edges.reshape(-1, 2):
+            for first in range(start, stop, step):
+                end = min(first + step, stop)
+                if not slabs or n_pairs - slabs[-1][0] >= SLAB:
+                    slabs.append((n_pairs, []))
+                slabs[-1][1].append((shell, first, end))
+                target = pair_of[offsets[first] : offsets[end], own]
+                target[:] = n_pairs + np.arange(target.size).reshape(target.shape)
+                n_pairs += target.size
+    return slabs, np.maximum(pair_of, pair_of.T)
+
+
+def _three_centre(mol: gto.Mole, auxiliary: gto.Mole) -> Callable[[Run], Array]:
+    """A function from a run to its integrals (P, pair), the run's own shell changing fastest."""
+    atm, bas, env = gto.conc_env(mol._atm, mol._bas, mol._env, auxiliary._atm, auxiliary._bas, auxiliary._env)
+    name = mol._add_suffix("int3c2e")
+    offsets = moleintor.make_loc(bas, name)
+    optimizer = moleintor.make_cintopt(atm, bas[: mol.nbas], env, name)
+
+    def integrals(run: Run) -> Array:
+        shell, first, end = run
+        shells = (shell, shell + 1, first, end, mol.nbas, len(bas))
+        values = moleintor.getints3c(name, atm, bas, env, shells, ao_loc=offsets, cintopt=optimizer)
+        return values.T.reshape(values.shape[2], -1)
+
+    return integrals
+
+
+def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
+    """What one thread holds: two copies of a slab, or a block in both precisions and its X."""
+    n_ao = int(mol.nao)
+    n_orbitals = min(n_ao, 2 * BLOCK)
+    return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * n_ao * (n_ao * 4 // 5 + n_orbitals) + 4 * n_ao**2)
