@@ -87,8 +87,7 @@ class Calculation:
         if self.space.o_t:
             packing = Packing(self.space, self.space.o, self.space.v, self.core)
             start = search.cc2_start(folded, start, values, self.states, packing)
-        else:
-            self._check_folding(values[self.states - 1])
+        self._check_folding(values[self.states - 1])
         self.problem = self._problem(folded.shared)
         del folded
         roots = self._solve("right", start, values, self.states, max(threshold, rough))
@@ -100,6 +99,7 @@ class Calculation:
             del self.vectors
             self.problem = self._problem(shared)
             roots = self._solve("right", start, values, self.states, threshold)
+        self._check_folding(roots.values[self.states - 1].real)
         return roots
 
     def strengths(self, right: Roots, dipole: Array, threshold: float) -> Array:
@@ -110,7 +110,8 @@ class Calculation:
         if mismatch > 10 * threshold:
             raise ConvergenceError(
                 f"The left and right excitation energies differ by {mismatch:.1e} hartree, so the "
-                "eigenvectors do not belong together. Ask for more states, or tighten thresholds.excited_state."
+                "eigenvectors do not belong together. Ask for more states, or tighten "
+                "thresholds.excited_state."
             )
         # Core-valence separation does not touch the ground state.
         whole: Problem = self.problem
@@ -143,9 +144,13 @@ class Calculation:
         return roots.vectors[:size], values[:size]
 
     def _check_folding(self, energy: float) -> None:
-        """CC2 has a doubly excited root near each sum of two orbital energy gaps, which folding cannot find."""
+        """CC2 has a root near each sum of two orbital energy gaps, which folding cannot find."""
         gaps = self.space.gaps(self.fock)
-        if gaps.size and energy > gaps.min() + (gaps[self.core] if self.core else gaps).min():
+        if (
+            self.space.o
+            and not self.space.o_t
+            and energy > gaps.min() + (gaps[self.core] if self.core else gaps).min()
+        ):
             raise InputError(
                 f"State {self.states} lies near {energy:.2f} hartree, among the double excitations, which "
                 "CC2 does not describe. Ask for fewer states, or use CCSD."

@@ -83,8 +83,9 @@ def _warnings(values: Array, weights: Array, threshold: float) -> list[str]:
     for state, (value, weight) in enumerate(zip(values, weights, strict=True), 1):
         if abs(value.imag) > threshold:
             warnings.append(
-                f"State {state} is one of a complex pair (imaginary part {abs(value.imag):.1e} hartree), as near a "
-                "conical intersection. Its energy is the real part, and its strength half that of the pair."
+                f"State {state} is one of a complex pair (imaginary part {abs(value.imag):.1e} hartree), "
+                "as near a conical intersection. Its energy is the real part, and its strength half "
+                "that of the pair."
             )
         if value.real <= 0:
             warnings.append(

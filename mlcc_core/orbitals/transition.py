@@ -77,7 +77,8 @@ def _cut(
         count += 1
     if count != asked:
         warnings.append(
-            f"orbitals.{level}: {asked} {ranking.kind} orbitals would split a degenerate set, so {count} are used."
+            f"orbitals.{level}: {asked} {ranking.kind} orbitals would split a degenerate set, "
+            f"so {count} are used."
         )
     return count
 

@@ -1,0 +1,95 @@
+"""Transition orbitals against the paper's formulas written out, and the choice of the active ones."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import scipy.linalg
+from canonical import MEMORY, canonical
+from pyscf import ao2mo, tdscf
+
+from mlcc_core.cc import doubles
+from mlcc_core.options import PartitionOptions
+from mlcc_core.orbitals.partition import partition_orbitals
+
+
+@cache
+def water():
+    return canonical("O 0 0 -.07; H 0 .76 .52; H .05 -.75 .53", "6-31g")
+
+
+def split(system, sizes, levels=("cc2", "ccs"), **options):
+    options = PartitionOptions(levels, sizes=sizes, excited_state_threshold=1e-9, **options)
+    return partition_orbitals(None, system.reference, system.vectors, options, MEMORY)
+
+
+@cache
+def papers_matrices(states):
+    """M and N from PySCF's CIS vectors and whole approximate doubles."""
+    (o, v), energies = water().counts, water().reference.orbital_energies
+    g = ao2mo.restore(1, water().eri, o + v)
+    roots, vectors = np.linalg.eigh(tdscf.rhf.get_ab(water().rhf)[0].reshape(o * v, -1))
+    gaps = energies[o:, None] - energies[:o]
+    M = N = 0
+    for state in states:
+        R = vectors[:, state - 1].reshape(o, v).T
+        g_bar = np.einsum("ci,acbj->aibj", R, g[o:, o:, o:, :o]) - np.einsum(
+            "bk,kjai->aibj", R, g[:o, :o, o:, :o]
+        )
+        g_bar += g_bar.transpose(2, 3, 0, 1).copy()
+        R2 = g_bar / (1 + np.eye(o * v).reshape(g_bar.shape)) / (roots[state - 1] - np.add.outer(gaps, gaps))
+        norm, diagonal = 1 + np.square(np.tril(R2.reshape(o * v, -1))).sum(), np.einsum("aiai->ai", R2) ** 2
+        M += (R.T @ R + 0.5 * np.einsum("aibk,ajbk->ij", R2, R2) + 0.5 * np.diag(diagonal.sum(axis=0))) / norm
+        N += (R @ R.T + 0.5 * np.einsum("aicj,bicj->ab", R2, R2) + 0.5 * np.diag(diagonal.sum(axis=1))) / norm
+    return M, N
+
+
+def test_approximate_cntos_are_the_papers_and_semicanonical(monkeypatch):
+    monkeypatch.setattr(doubles, "TILE_EDGE", 25)
+    partition = split(water(), {"cc2": {"occupied": 3, "virtual": 4}}, states=(1, 3))
+    assert partition.sizes == {"cc2": [3, 4], "ccs": [2, 4]}
+    rotations, energies = (
+        (partition.occupied_rotation, partition.virtual_rotation),
+        water().reference.orbital_energies,
+    )
+    for U, matrix, n, block in zip(
+        rotations, papers_matrices((1, 3)), (3, 4), np.split(energies, [5]), strict=True
+    ):
+        assert scipy.linalg.subspace_angles(U[:, :n], np.linalg.eigh(matrix)[1][:, -n:]).max() < 1e-6
+        fock = U.T * block @ U
+        for level in (fock[:n, :n], fock[n:, n:]):
+            np.testing.assert_allclose(level, np.diag(np.sort(level.diagonal())), atol=1e-12)
+
+
+def test_thresholds_keep_the_eigenvalues_above_them():
+    sizes = {"ccsd": {"threshold": 1e-2}, "cc2": {"threshold": 1e-3}}
+    partition = split(water(), sizes, ("ccsd", "cc2", "ccs"), states=(1,))
+    inner, outer = (
+        np.array([np.sum(np.linalg.eigvalsh(matrix) > threshold) for matrix in papers_matrices((1,))])
+        for threshold in (1e-2, 1e-3)
+    )
+    assert all(outer > inner)
+    assert (partition.sizes["ccsd"], partition.sizes["cc2"]) == (list(inner), list(outer - inner))
+
+
+@pytest.mark.parametrize("kind", ["cnto-approx", "cnto", "nto"])
+def test_a_cut_never_splits_a_degenerate_set(kind):
+    """The lowest state of acetylene has equal weight on both π orbitals."""
+    acetylene = canonical("C 0 0 .6; C 0 0 -.6; H 0 0 1.66; H 0 0 -1.66", "6-31g", 2)
+    partition = split(acetylene, {"cc2": {"occupied": 1, "virtual": 1}}, type=kind, states=(1,))
+    assert partition.sizes["cc2"] == [2, 2]
+    assert sum("would split a degenerate set" in warning for warning in partition.warnings) == 2
+
+
+def test_a_degenerate_state_brings_its_partner():
+    monoxide = canonical("C 0 0 0; O 0 0 1.13", "6-31g", 2)
+    partition = split(monoxide, {"cc2": {"occupied": 1, "virtual": 2}}, states=(1,))
+    assert partition.warnings == [
+        "orbitals.states: states [2] were added, being degenerate with those asked for."
+    ]
+
+
+def test_counts_beyond_the_basis_are_cut_with_a_warning():
+    partition = split(water(), {"cc2": {"occupied": 4, "virtual": 50}}, states=(1,))
+    assert partition.sizes == {"cc2": [4, 8], "ccs": [1, 0]}
+    assert "no longer cancels in the shift" in partition.warnings[0]
