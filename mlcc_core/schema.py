@@ -49,6 +49,18 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if several else [value]
 
 
+def _pairs(value: Any) -> Any:
+    """Reads a mapping as it is typed on a command line: `1=O,2=H`."""
+    if not isinstance(value, str):
+        return value
+    pairs = [word.split("=") for word in re.sub(r"\s*=\s*", "=", value).replace(",", " ").split()]
+    if any(len(pair) != 2 for pair in pairs) or len(dict(pairs)) < len(pairs):
+        raise ValueError(
+            f"expected a mapping, or different keys as in `key=value,key=value`; found {value!r}."
+        )
+    return dict(pairs)
+
+
 def _name(value: Any) -> str:
     if not isinstance(value, str | int) or not re.fullmatch(
         r"[A-Za-z0-9][\w.+-]{0,99}", str(value), re.ASCII
@@ -60,6 +72,7 @@ def _name(value: Any) -> str:
 NUMERIC = BeforeValidator(_numeric)
 ANY_CASE = BeforeValidator(_word)
 ONE_OR_MORE = BeforeValidator(as_list)
+PAIRS = BeforeValidator(_pairs)
 Integer = Annotated[int, NUMERIC]
 Real = Annotated[float, NUMERIC]
 Count = Annotated[int, Field(ge=0), NUMERIC]
@@ -182,5 +195,11 @@ def read_yaml(path: FilePath) -> Any:
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}.") from None
     except yaml.YAMLError as error:
         raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}.") from None
+    except InputError:
+        raise
+    except (KeyError, ValueError, AttributeError):
+        raise InputError(
+            f"{path} is not valid YAML: a value does not fit its !!tag. Remove the tag."
+        ) from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a file of settings.") from None

@@ -13,7 +13,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from mlcc_core.options import CholeskyOptions, PartitionOptions, ReferenceOptions, SolveOptions
 from mlcc_core.schema import (
     ANY_CASE,
+    NUMERIC,
     ONE_OR_MORE,
+    PAIRS,
     Atoms,
     Count,
     Integer,
@@ -124,7 +126,7 @@ class ReferenceSettings(Section):
 
 class Integrals(Section):
     mo_screening: bool | None = None
-    partitions: Annotated[Ordinal, Field(le=1000)] = 1
+    partitions: Annotated[int, Field(ge=1, le=1000), NUMERIC] = 1
 
 
 class Thresholds(Section):
@@ -149,7 +151,7 @@ class Method(Section):
     name: Name = "method"
     model: Annotated[Literal["hf", "ccs", "cc2", "ccsd", "mlcc2", "mlccsd"], ANY_CASE]
     levels: list[Level] | None = None
-    states: Annotated[Count, Field(le=MAX_STATES)] = 3
+    states: Annotated[int, Field(ge=0, le=MAX_STATES), NUMERIC] = 3
     basis: Basis | None = None
     cartesian: bool = False
     frozen_core: bool = True
@@ -253,7 +255,8 @@ class Method(Section):
         if len(levels) < 2:
             if orbitals != Orbitals():
                 raise ValueError(
-                    f"model {self.model} does not split its orbitals. Remove `orbitals`, or use mlcc2 or mlccsd."
+                    f"model {self.model} does not split its orbitals. Remove `orbitals`, "
+                    "or use mlcc2 or mlccsd."
                 )
             return self
         for level in levels[:-1]:
@@ -266,7 +269,7 @@ class Method(Section):
             if orbitals.type not in TRANSITION_TYPES and level not in self.regions.given():
                 raise ValueError(
                     f"orbitals of type {orbitals.type} are split by regions, and there is no {level} region. "
-                    f"Add for example `regions: {{{level}: {{atoms: solute}}, {levels[-1]}: {{nearest: 2}}}}`."
+                    f"Add, say, `regions: {{{level}: {{atoms: solute}}, {levels[-1]}: {{nearest: 2}}}}`."
                 )
         for level in orbitals.sizes().keys() - levels[:-1]:
             reason = "takes all orbitals that are left" if level in levels else "is not among the levels"
@@ -323,8 +326,8 @@ class System(Section):
     gas_frames: Frames = Field(default_factory=Frames)
     point_charges: FileName | None = None
     box: list[Positive] = []
-    elements: dict[str, str] = {}
-    molecule_charges: dict[str, Integer] = {}
+    elements: Annotated[dict[str, str], PAIRS] = {}
+    molecule_charges: Annotated[dict[str, Integer], PAIRS] = {}
     partial_charges: dict[str, dict[str, Real] | list[Real]] = {}
 
     @model_validator(mode="after")

@@ -35,6 +35,9 @@ _TYPOGRAPHY = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
     | {"\u2018": "'", "\u2019": "'", "\u201c": '"', "\u201d": '"'}
 )
+# A spreadsheet's #N/A or #DIV/0! stands where a number was, so it must not pass for a comment.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|(?<!\S)!")
+_SYNONYMS = {"charge": "q"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)((e|d|\*\^)[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
@@ -114,7 +117,7 @@ def number(word: str) -> float | None:
 
 def fields(line: str) -> list[str]:
     """The columns of a line. A comma is a decimal mark where something else parts the columns."""
-    line = re.split("[#!]", line, maxsplit=1)[0].strip()
+    line = _COMMENT.split(line, maxsplit=1)[0].strip()
     if '"' in line:
         line = re.sub(r'"([^"]*)"', lambda quoted: quoted[1].replace(",", "."), line)
     if ";" in line or (len(line.split()) > 1 and not re.search(r",\s|\s,|,\S*,|,$|\.\d*,|,\d*\.", line)):
@@ -122,23 +125,32 @@ def fields(line: str) -> list[str]:
     return line.replace(";", " ").replace(",", " ").split()
 
 
-def read_table(path: FilePath, columns: str, optional: int = 0) -> list[list[float]]:
-    """The rows of numbers in a file, below any titles. The last `optional` of `columns` may be absent."""
-    width = len(columns.split())
+def read_table(path: FilePath, columns: str) -> list[list[float]]:
+    """The rows of numbers in a file, below any titles.
+
+    A header that names all `columns` decides their order, and may name others beside them.
+    """
+    names = columns.lower().split()
+    header: list[str] = []
     rows: list[list[float]] = []
     announced = None
     for line_number, line in enumerate(read_text(path).split("\n"), 1):
+        titles = re.findall(r"[^\s,;#\"]+", re.sub(r"\(.*?\)|\[.*?\]", "", line.lower()))
+        titles = [title if title in names else _SYNONYMS.get(title, title) for title in titles]
+        if not rows and set(names) <= set(titles) and not any(map(number, titles)):
+            header = titles
+            continue
         words = fields(line)
-        values = [value for word in words if (value := number(word)) is not None]
         if not words:
             continue
-        if len(values) == len(words) and width - optional <= len(values) <= width:
-            if rows and len(values) != len(rows[0]):
-                raise InputError(f"{path}, line {line_number}: expected {len(rows[0])} columns, as above.")
+        if len(words) == len(header):
+            words = [words[header.index(name)] for name in names]
+        values = [value for word in words if (value := number(word)) is not None]
+        if len(values) == len(words) == len(names):
             rows.append(values)
         elif not rows and announced is None and len(words) == 1 and words[0].isdecimal():
             announced = int(words[0])
-        elif rows or 2 * len(values) >= max(len(words), width - optional):
+        elif rows or 2 * len(values) >= max(len(words), len(names)):
             raise InputError(
                 f"{path}, line {line_number}: expected the numbers `{columns}`, found {line.strip()[:80]!r}."
             )

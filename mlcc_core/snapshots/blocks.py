@@ -1,7 +1,8 @@
-"""Text trajectories in which each frame is a block of lines that describes its own atoms."""
+"""Text trajectories in which each frame is a block of lines."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import IO
@@ -30,6 +31,7 @@ class LineError(ValueError):
 class BlockFormat:
     skip: Callable[[IO[bytes]], bool]  # moves past one frame; False at the end of the file
     parse: Callable[[list[str]], Frame]
+    cell_persists: bool = False  # a frame without a cell has that of the first
 
 
 class BlockReader:
@@ -42,6 +44,16 @@ class BlockReader:
         return len(self._offsets) - 1
 
     def read(self, index: int) -> Frame:
+        frame = self._parse(index)
+        if index and frame.cell is None and self._format.cell_persists:
+            return replace(frame, cell=self._first_cell)
+        return frame
+
+    @cached_property
+    def _first_cell(self) -> Array | None:
+        return self._parse(0).cell
+
+    def _parse(self, index: int) -> Frame:
         start, stop = self._offsets[index : index + 2]
         if stop - start > MAX_FRAME_BYTES:
             raise InputError(f"{self._path}: frame {index} is larger than {MAX_FRAME_BYTES // 10**9} GB.")

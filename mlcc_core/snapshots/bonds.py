@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mlcc_core.records import Array
-from mlcc_core.snapshots.geometry import close_pairs, connected, nearest_partners
+from mlcc_core.snapshots.geometry import close_pairs, nearest_partners
 from mlcc_core.snapshots.periodic_table import VIRTUAL_SITE, covalent_radii
 
 BOND_TOLERANCE = 0.4  # ångström beyond the sum of the covalent radii
@@ -28,8 +28,3 @@ def find_bonds(elements: Sequence[str] | Array, positions: Array, cell: Array | 
     partner = nearest_partners(pairs, distances, len(atoms))[0]
     allowed = ((symbols[pairs] != "H") | (partner[pairs] == pairs[:, ::-1])).all(axis=1)
     return atoms[np.unique(pairs[allowed], axis=0)]
-
-
-def find_fragments(elements: Sequence[str] | Array, positions: Array) -> Array:
-    """The covalent fragment of each atom, numbered from 0 in the order of their first atoms."""
-    return connected(find_bonds(elements, positions), len(elements))

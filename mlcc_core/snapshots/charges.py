@@ -49,27 +49,29 @@ def _given_charges(found: Molecules, index: int, system: System) -> Array | None
     atoms = found.members[index]
     if given is None:
         return None
-    if isinstance(given, list):
-        if len(given) != len(atoms):
-            raise InputError(
-                f"{found.place}: `partial_charges` lists {len(given)} charges for {found.describe(index)}, "
-                f"which has {len(atoms)} sites."
-            )
-        return np.array(given)
-    table = {VIRTUAL_SITE: 0.0} | {name.upper(): charge for name, charge in given.items()}
-    charges = []
-    for name, element in zip(found.topology.names[atoms], found.elements[atoms], strict=True):
-        if (charge := table.get(name.upper(), table.get(element.upper()))) is None:
-            raise InputError(
-                f"{found.place}: `partial_charges` has no charge for the atom `{name}` in {found.describe(index)}."
-            )
-        charges.append(charge)
+    charges = given if isinstance(given, list) else _by_name(found, index, given)
+    if len(charges) != len(atoms):
+        raise InputError(
+            f"{found.place}: `partial_charges` lists {len(charges)} charges for {found.describe(index)}, "
+            f"which has {len(atoms)} sites."
+        )
     if abs(sum(charges)) > 0.02 and _listed_charge(found, index, system) in (0, None):
         raise InputError(
             f"{found.place}: the `partial_charges` of {found.describe(index)} sum to {sum(charges):.3f}. "
             "Correct them, or state the ion's charge in `molecule_charges`."
         )
     return np.array(charges)
+
+
+def _by_name(found: Molecules, index: int, given: Mapping[str, float]) -> list[float]:
+    table = {VIRTUAL_SITE: 0.0} | {name.upper(): charge for name, charge in given.items()}
+    atoms = found.members[index]
+    charges = []
+    for name, element in zip(found.topology.names[atoms], found.elements[atoms], strict=True):
+        if (charge := table.get(name.upper(), table.get(element.upper()))) is None:
+            raise InputError(f"{found.place}: `partial_charges` lacks `{name}` of {found.describe(index)}.")
+        charges.append(charge)
+    return charges
 
 
 def _listed_charge(found: Molecules, index: int, system: System) -> int | None:
@@ -152,5 +154,6 @@ def partial_charges(found: Molecules, index: int, system: System) -> Array:
         return np.array([float(molecule_charge(found, index, system))])
     raise InputError(
         f"{found.place}: {found.describe(index)} lies in the `charges` region, but has no partial charges. "
-        f"Give a topology that has them (tpr, prmtop, psf), or list them under `partial_charges: {{{name}: [...]}}`."
+        "Give a topology that has them (tpr, prmtop, psf), or list them in the system, as in "
+        f"`partial_charges: {{{name}: [...]}}`."
     )

@@ -51,7 +51,7 @@ def check_point_charges(charges: Array, positions: Array, numbers: Array, place:
         worst = distances.argmin()
         raise InputError(
             f"{place}: point charge {worst + 1} lies {distances[worst]:.2f} Å from atom "
-            f"{numbers[atoms[worst]]}. Leave out the charges of quantum atoms, and give positions in ångström."
+            f"{numbers[atoms[worst]]}. Give positions in ångström, and no charges for quantum atoms."
         )
 
 
@@ -61,20 +61,25 @@ def check_hydrogens(elements: Array, positions: Array, bonds: Array, numbers: Ar
     for first, second in bonds.tolist():
         neighbours[first].append(second)
         neighbours[second].append(first)
-    certain, likely = [], []
-    for atom in np.flatnonzero(np.isin(elements, ("C", "N", "O"))):
+    certain: list[int] = []
+    likely: list[int] = []
+    for atom in np.flatnonzero(np.isin(elements, ("C", "N", "O"))).tolist():
         arms = positions[neighbours[atom]] - positions[atom]
         if not len(arms) and len(elements) > 2:
             certain.append(atom)
+        elif elements[atom] != "C" and elements[neighbours[atom]].tolist() == ["C"]:
+            # A terminal N or O is held by a multiple bond, unless it is an anion.
+            if np.linalg.norm(arms) > (1.30 if elements[atom] == "N" else 1.38):
+                (certain if elements[atom] == "N" else likely).append(atom)
         elif elements[atom] == "C" and len(arms) in (1, 2, 3):
             lengths = np.linalg.norm(arms, axis=1)
             # Unit vectors along the bonds cancel for a linear or planar carbon, and sum to 1 with one gone.
             gap = np.linalg.norm((arms / lengths[:, None]).sum(axis=0))
             triple = (lengths[elements[neighbours[atom]] != "H"] < 1.29).any()
-            saturated = np.sort(lengths)[1:].min(initial=2) > 1.48 or "H" in elements[neighbours[atom]]
+            saturated = len(arms) == 3 and (np.sort(lengths) > (1.40, 1.48, 1.48)).all()
             if len(arms) == 1 and lengths[0] > 1.37 and len(elements) > 2:
                 certain.append(atom)
-            elif gap > 0.85 and not triple and (len(arms) == 2 or (saturated and lengths.min() > 1.40)):
+            elif gap > 0.85 and not triple and (len(arms) == 2 or saturated):
                 likely.append(atom)
     suspects = sorted(certain + likely)
     listed = ", ".join(f"{numbers[atom]} ({elements[atom]})" for atom in suspects[:5])

@@ -9,7 +9,7 @@ from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
 from mlcc_core.settings import ClusterOptions, System
 from mlcc_core.snapshots import checks
 from mlcc_core.snapshots.basis import named_basis
-from mlcc_core.snapshots.charges import molecule_charge, partial_charges, solute_charge
+from mlcc_core.snapshots.charges import KNOWN_CHARGES, molecule_charge, partial_charges, solute_charge
 from mlcc_core.snapshots.molecules import Molecules
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE, formula
 from mlcc_core.snapshots.regions import Layout
@@ -49,6 +49,7 @@ def build_cluster(
     charge, remarks = solute_charge(found, layout.solute, system)
     charges = [charge, *(molecule_charge(found, index, system) for index in solvent)]
     _check_closed_shells(found, elements, molecule, charges, solvent)
+    warnings += remarks + (_radical_pair(found, layout.solute) if charge == 0 else [])
 
     bases = _bases(found, atoms, regions, options, own_basis)
     sites, values = _point_charges(found, layout, system)
@@ -71,7 +72,7 @@ def build_cluster(
         charge_coordinates_angstrom=charge_positions - origin,
         charge_values=np.concatenate([values, extra_charges[:, 3]]),
         charge_elements=found.elements[sites].tolist() + [VIRTUAL_SITE] * len(extra_charges),
-        warnings=warnings + remarks,
+        warnings=warnings,
     )
 
 
@@ -97,9 +98,23 @@ def _check_closed_shells(
             key = "`molecule_charges`" if index else "`charge` (--charge)"
             count = f"an odd number of electrons ({electrons})" if electrons > 0 else "no electrons"
             raise InputError(
-                f"{found.place}: {name} has {count} at charge {charges[index]}, and only closed shells can be "
-                f"computed. Check {key}, and that no hydrogen is missing."
+                f"{found.place}: {name} has {count} at charge {charges[index]}, and only closed shells "
+                f"can be computed. Check {key}, and that no hydrogen is missing."
             )
+
+
+def _radical_pair(found: Molecules, solute: Array) -> list[str]:
+    """A neutral solute can have an even number of electrons although its molecules do not."""
+    protons = np.bincount(
+        found.molecule[solute], [ATOMIC_NUMBERS[symbol] for symbol in found.elements[solute]]
+    )
+    odd = np.flatnonzero(protons % 2).tolist()
+    if not odd or any(KNOWN_CHARGES.get(found.formula(index), 0) > 0 for index in odd):
+        return []
+    return [
+        f"{found.place}: {found.describe(odd[0])} is a radical or an ion. Check that no hydrogen is missing "
+        "and that no molecule is split over a periodic box."
+    ]
 
 
 def _bases(
@@ -116,7 +131,8 @@ def _bases(
         basis = named[region, element] or (own_basis(atom) if own_basis else None)
         if basis is None:
             raise InputError(
-                f"The method names no basis for {element} in the {region} region. Add one, such as `basis: cc-pvdz`."
+                f"The method names no basis for {element} in the {region} region. "
+                "Add one, such as `basis: cc-pvdz`."
             )
         bases.append(basis)
     return bases
@@ -148,9 +164,7 @@ def _core_atoms(found: Molecules, layout: Layout, text: str | None, ecp: list[st
             (layout.solute if text == "solute" else select(found, text, "core_atoms")) & correlated & has_core
         )
     if not core.any():
-        raise InputError(
-            f"{found.place}: core_atoms `{text}` names no correlated atom of the solute with a core."
-        )
+        raise InputError(f"{found.place}: core_atoms `{text}` names no correlated solute atom with a core.")
     has_core[quantum] &= np.array(ecp) == ""
     for faulty, problem in ((~correlated, "is not correlated"), (~has_core, "has no explicit 1s core")):
         for atom in np.flatnonzero(core & faulty)[:1]:

@@ -1,16 +1,17 @@
-"""GROMACS gro files and LAMMPS dumps.
+"""The frames of gro files, PDB files and LAMMPS dumps.
 
-MDAnalysis reads only the first frame of a gro file, and reads a dump whole whenever it opens it.
+MDAnalysis reads only the first frame of a gro file, loses a PDB box that is stated once for all
+models, and reads a dump whole whenever it opens it.
 """
 
-from itertools import islice
+from itertools import islice, pairwise
 from typing import IO
 
 import numpy as np
 
 from mlcc_core.records import Array
 from mlcc_core.snapshots.blocks import BlockFormat, LineError, atom_count, filled_lines, numbers, skip_atoms
-from mlcc_core.snapshots.frame import Frame, Topology
+from mlcc_core.snapshots.frame import Frame, Topology, cell_from_box
 from mlcc_core.snapshots.xyz import open_directions
 from mlcc_core.textfiles import decode
 
@@ -53,6 +54,26 @@ def _parse_gro(lines: list[str]) -> Frame:
         residue_numbers=residue_numbers + 100000 * wraps,
     )
     return Frame(ANGSTROM_PER_NM * positions, ANGSTROM_PER_NM * cell if cell.any() else None, topology)
+
+
+def _skip_pdb(stream: IO[bytes]) -> bool:
+    started = False
+    for line in stream:
+        if started and line.startswith(b"END"):
+            break
+        started = started or line.startswith((b"ATOM", b"HETATM"))
+    return started
+
+
+def _parse_pdb(lines: list[str]) -> Frame:
+    body = [n for n, line in enumerate(lines) if line.startswith(("ATOM", "HETATM"))]
+    positions = numbers([[lines[n][k : k + 8] for k in (30, 38, 46)] for n in body], body, 3)
+    for n, line in enumerate(lines):
+        if line.startswith("CRYST1"):
+            box = numbers([[line[a:b] for a, b in pairwise((6, 15, 24, 33, 40, 47, 54))]], [n], 6)[0]
+            # Edges of 1 Å mark a structure without a cell.
+            return Frame(positions, cell_from_box(box) if box[:3].max() > 1 else None)
+    return Frame(positions)
 
 
 def _skip_lammps(stream: IO[bytes]) -> bool:
@@ -129,4 +150,5 @@ def _lammps_cell(lines: list[str], header: list[int]) -> tuple[Array, Array]:
 
 
 GRO = BlockFormat(_skip_gro, _parse_gro)
+PDB = BlockFormat(_skip_pdb, _parse_pdb, cell_persists=True)
 LAMMPS = BlockFormat(_skip_lammps, _parse_lammps)

@@ -85,7 +85,10 @@ def _candidates(name: str, stated: str, mass: float, lone: bool) -> list[str]:
         return [VIRTUAL_SITE]
     named = _from_name(letters, lone)
     if mass > 0:
-        return [stated if stated in ATOMIC_NUMBERS and _may_weigh(stated, mass) else _from_mass(mass, named)]
+        if stated in ATOMIC_NUMBERS and _may_weigh(stated, mass):
+            return [stated]
+        # A hydrogen named HE that was given four times its mass weighs what helium does.
+        return named if named == ["H", "He"] and mass < 5.1 else [_from_mass(mass, named)]
     if stated in ATOMIC_NUMBERS:
         # Programs that fill a PDB's element column from the names turn alpha carbons into calcium.
         return named if len(named) == 2 and stated == named[1] and name != stated else [stated]

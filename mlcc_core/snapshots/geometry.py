@@ -90,7 +90,7 @@ def nearest_images(
     n_molecules = molecule.max() + 1
     tree, centre = KDTree(anchor), anchor.mean(axis=0)
     centroids = np.column_stack([np.bincount(molecule, axis) for axis in positions.T])
-    centroids /= np.bincount(molecule)[:, None]
+    centroids = centroids / np.bincount(molecule)[:, None]
     home = -lattice_part(centroids - centre, cell)
 
     def distances(translation: Array, wanted: Array) -> Array:

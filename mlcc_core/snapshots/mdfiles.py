@@ -1,5 +1,6 @@
 """The formats that MDAnalysis reads, and Amber restarts, whose box it drops. It is imported on first use."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,7 @@ from mlcc_core.records import Array
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.dumps import ANGSTROM_PER_NM
 from mlcc_core.snapshots.frame import Frame, Topology, cell_from_box
-from mlcc_core.textfiles import read_text
+from mlcc_core.textfiles import number, read_text
 
 BINARY_FORMATS = ("XTC", "TRR", "TPR", "DCD", "NC", "NCDF", "TRZ", "TNG", "H5MD", "GSD", "DMS")
 
@@ -30,7 +31,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         reason = (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(".")
         raise InputError(
-            f"{path} cannot be read as {kind}: {reason}. Check that it is complete and has the right extension."
+            f"{path} cannot be read as {kind}: {reason}. Is it complete, and is its extension right?"
         ) from None
 
 
@@ -55,7 +56,7 @@ def read_topology(path: Path, kind: str, cache: Cache) -> Topology | None:
 
         names, types = stated("names", str), stated("types", str)
         # CONECT records are often partial, or numbered wrongly past 99999 atoms.
-        bonded = hasattr(universe, "bonds") and kind not in ("PDB", "ENT") and len(universe.bonds)
+        bonded = hasattr(universe, "bonds") and kind != "PDB" and len(universe.bonds)
         return Topology(
             names=np.array(types if names is None else names),
             types=types,
@@ -70,8 +71,17 @@ def read_topology(path: Path, kind: str, cache: Cache) -> Topology | None:
 
 
 class LibraryReader:
-    def __init__(self, path: Path, kind: str, n_atoms: int | None, cache: Cache) -> None:
-        self._path, self._kind = path, kind
+    """`n_atoms` and the cell's `angles` are for the formats that lack them."""
+
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        cache: Cache,
+        n_atoms: int | None = None,
+        angles: list[float] | None = None,
+    ) -> None:
+        self._path, self._kind, self._angles = path, kind, angles
         with reading(path, kind):
             from MDAnalysis.coordinates.core import get_reader_for
 
@@ -83,8 +93,7 @@ class LibraryReader:
                     "xyz, pdb, gro, xtc, dcd or nc; a topology goes in `topology` (--topology)."
                 ) from None
             plain = cache.plain(path, text=kind not in BINARY_FORMATS)
-            needs_count = kind in ("TRJ", "MDCRD", "CRDBOX", "DATA")
-            self._reader = reader(str(plain), **({"n_atoms": n_atoms} if needs_count else {}))
+            self._reader = reader(str(plain), **({"n_atoms": n_atoms} if n_atoms else {}))
             self._length = len(self._reader)
 
     def __len__(self) -> int:
@@ -93,7 +102,10 @@ class LibraryReader:
     def read(self, index: int) -> Frame:
         with reading(self._path, self._kind):
             step = self._reader[index]
-            return Frame(np.array(step.positions, float), cell_from_box(step.dimensions))
+        box = step.dimensions
+        if box is not None and self._angles:
+            box = [*box[:3], *self._angles]
+        return Frame(np.array(step.positions, float), cell_from_box(box))
 
 
 class XdrReader:
@@ -134,6 +146,14 @@ class AmberRestart:
 
     def read(self, index: int) -> Frame:
         return self._frame
+
+
+def amber_angles(path: Path) -> list[float]:
+    """The cell angles in a prmtop. An mdcrd trajectory stores only the lengths."""
+    box = re.search(r"%FLAG BOX_DIMENSIONS.*\n(?:%.*\n)*\s*(\S+)", read_text(path, 10**9))
+    beta = (number(box[1]) if box else None) or 90.0
+    truncated_octahedron = abs(beta - 109.4712) < 0.01
+    return [beta] * 3 if truncated_octahedron else [90.0, beta, 90.0]
 
 
 def _netcdf_restart(path: Path) -> Frame:

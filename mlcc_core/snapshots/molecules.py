@@ -9,7 +9,7 @@ import numpy as np
 
 from mlcc_core.errors import InputError
 from mlcc_core.records import Array
-from mlcc_core.snapshots.bonds import find_bonds
+from mlcc_core.snapshots.bonds import IONIC, find_bonds
 from mlcc_core.snapshots.checks import check_units
 from mlcc_core.snapshots.elements import find_elements
 from mlcc_core.snapshots.frame import Frame, Topology
@@ -92,8 +92,6 @@ def find_molecules(frame: Frame, given_elements: Mapping[str, str], place: str) 
     real = elements != VIRTUAL_SITE
     if not real.any():
         raise InputError(f"{place} holds only virtual sites.")
-    if cell is None or n_atoms > 100:
-        check_units(elements[real], positions[real], place)
 
     bonds = find_bonds(elements, positions, cell)
     if topology.residues is not None:
@@ -101,14 +99,13 @@ def find_molecules(frame: Frame, given_elements: Mapping[str, str], place: str) 
         ion = (np.bincount(topology.residues)[topology.residues] == 1) & (covalent_radii(elements) > 1.2)
         bonds = bonds[~ion[bonds].any(axis=1)]
     links = np.vstack([bonds, topology.bonds[real[topology.bonds].all(axis=1)]])
-    tethered = np.vstack([links, _tethers(real, positions, cell, place)])
+    chelates = _chelates(elements, links, topology.residues)
+    tethered = np.vstack([links, chelates, _tethers(real, positions, cell, place)])
     molecule = connected(tethered, n_atoms)
     positions = made_whole(positions, cell, tethered, molecule)
     lengths = np.linalg.norm(positions[links[:, 0]] - positions[links[:, 1]], axis=1)
     broken = links[lengths > covalent_radii(elements)[links].sum(axis=1) + 1.5]
-    if cell is not None and n_atoms <= 100:
-        # With few atoms, those parted by the cell's faces would pass for unbonded until made whole.
-        check_units(elements[real], positions[real], place)
+    check_units(elements[real], positions[real], place)
     return Molecules(place, topology, elements, positions, cell, bonds, molecule, broken, warnings)
 
 
@@ -122,6 +119,19 @@ def _check_density(positions: Array, place: str) -> None:
         )
 
 
+def _chelates(elements: Array, links: Array, residues: Array | None) -> Array:
+    """Ties an ion to the one organic molecule that shares its residue, as magnesium to chlorophyll."""
+    pairs = []
+    if residues is not None:
+        ions = np.flatnonzero(np.isin(elements, IONIC) & (np.bincount(residues)[residues] > 1))
+        molecule = connected(links, len(elements))
+        for ion in ions:
+            ligand = np.flatnonzero((residues == residues[ion]) & ~np.isin(elements, (*IONIC, VIRTUAL_SITE)))
+            if "C" in elements[ligand] and len(set(molecule[ligand])) == 1:
+                pairs.append((ion, ligand[0]))
+    return np.array(pairs, int).reshape(-1, 2)
+
+
 def _tethers(real: Array, positions: Array, cell: Array | None, place: str) -> Array:
     """Each virtual site, paired with the nearest atom."""
     sites = np.flatnonzero(~real)
@@ -132,7 +142,7 @@ def _tethers(real: Array, positions: Array, cell: Array | None, place: str) -> A
     host = nearest_partners(pairs[mixed], distances[mixed], len(real))[0][sites]
     if (host < 0).any():
         raise InputError(
-            f"{place}: atom {sites[host.argmin()] + 1} seems to be a virtual site, but is far from all atoms. "
+            f"{place}: atom {sites[host.argmin()] + 1} seems a virtual site, but is far from all atoms. "
             "Remove it, or give its element in `elements` (--elements)."
         )
     return np.column_stack([sites, host])

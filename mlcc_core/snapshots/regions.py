@@ -65,7 +65,7 @@ def lay_out(found: Molecules, solute: Array | None, options: ClusterOptions) -> 
     _check_whole(found, regions, quantum, options)
     if solute is not None and (solute & ~quantum).any():
         raise InputError(
-            f"{found.place}: atom {np.argmax(solute & ~quantum) + 1} of the solute lies in no quantum region. "
+            f"{found.place}: atom {np.argmax(solute & ~quantum) + 1} of the solute is in no quantum region. "
             "Widen a region, for example with `hf: {atoms: solute}`."
         )
     regions[found.whole(regions == "charges")] = "charges"
@@ -120,8 +120,8 @@ class _Shells:
             count = extent.nearest or 0
             if count > len(self._others):
                 raise InputError(
-                    f"{found.place}: regions.{name} asks for the {count} nearest molecules, but there are only "
-                    f"{len(self._others)} beside the solute. Lower `nearest`."
+                    f"{found.place}: regions.{name} asks for the {count} nearest molecules, but there are "
+                    f"only {len(self._others)} beside the solute. Lower `nearest`."
                 )
             taken = self._others[np.argsort(self._distance[self._others].round(9), kind="stable")[:count]]
         if len(taken) and self._second.min() < self._distance[taken].max():
@@ -136,7 +136,7 @@ class _Shells:
         if found.cell is None:
             if radius > depth(solute, self.positions):
                 self.warnings.append(
-                    f"The radius of the {name} region, {radius:g} Å, reaches past the edge of the cluster, so "
+                    f"The radius of the {name} region, {radius:g} Å, reaches past the edge of the cluster: "
                     "part of that shell is empty."
                 )
             return

@@ -8,7 +8,7 @@ import numpy as np
 
 from mlcc_core.errors import InputError
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
-from mlcc_core.settings import ClusterOptions, Method, System
+from mlcc_core.settings import Method, System
 from mlcc_core.snapshots.bonds import find_bonds
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.cluster import build_cluster, check_atoms, read_point_charges
@@ -16,8 +16,8 @@ from mlcc_core.snapshots.frame import Topology, cell_from_box
 from mlcc_core.snapshots.molecules import Molecules, find_molecules
 from mlcc_core.snapshots.periodic_table import formula
 from mlcc_core.snapshots.regions import Layout, find_solute, gathered, lay_out, needs_solute
-from mlcc_core.snapshots.trajectory import Trajectory, matching_files
-from mlcc_core.textfiles import FilePath, existing_file
+from mlcc_core.snapshots.trajectory import Trajectory
+from mlcc_core.textfiles import FilePath
 
 
 class Snapshots:
@@ -28,18 +28,7 @@ class Snapshots:
         self._cache = Cache(None if cache is None else Path(cache))
         self._trajectory = Trajectory(system.trajectory, system.topology, self._cache)
         self._last: tuple[int, Molecules] | None = None
-
-    @property
-    def phases(self) -> list[str]:
-        return ["solution", "vacuum", "gas"] if self.system.gas_phase else ["solution", "vacuum"]
-
-    def files(self, phase: str = "solution") -> list[Path]:
-        """Every file on which the clusters of `phase` depend."""
-        system = self.system
-        patterns = [system.trajectory, system.gas_phase if phase == "gas" else None]
-        others = [system.topology, system.point_charges if phase == "solution" else None]
-        matches = [path for pattern in patterns if pattern for path in matching_files(pattern)]
-        return matches + [existing_file(name) for name in others if name]
+        self._bare: tuple[Method, Cluster] | None = None
 
     def frames(self, phase: str = "solution") -> list[int]:
         """The frames, counted from 0, that the system selects. They are counted without being read."""
@@ -53,15 +42,11 @@ class Snapshots:
             )
         return list(range(length)[wanted.start : wanted.stop : wanted.step])
 
-    def cut(self, frame: int, method: Method | ClusterOptions, phase: str = "solution") -> Cluster:
+    def cut(self, frame: int, method: Method, phase: str = "solution") -> Cluster:
         """The cluster of a frame in `solution`, its bare solute (`vacuum`), or a frame of the `gas` phase."""
-        options = method.cluster_options() if isinstance(method, Method) else method
-        if phase not in self.phases:
-            raise InputError(
-                f"System {self.system.name} has no phase `{phase}`, only {', '.join(self.phases)}."
-            )
+        options = method.cluster_options()
         if phase == "gas":
-            return self._cut_gas(frame, options)
+            return self._cut_gas(frame, method)
         found = self._molecules(frame)
         named = self.system.solute is not None or needs_solute(options)
         layout = lay_out(found, find_solute(found, self.system.solute) if named else None, options)
@@ -72,7 +57,17 @@ class Snapshots:
                 f"{found.place} holds several molecules, and a solvent shift needs to know which to compute "
                 "bare. Name its atoms with `solute`."
             )
+        if named and found.elements[layout.solute].tolist() != self._first_solute:
+            raise InputError(
+                f"{found.place}: the solute has other atoms, or another order, than in frame "
+                f"{self.system.frames.start}. Name it with a `solute` that means the same in every frame."
+            )
         return build_cluster(found, _bare(layout, found.place), options, self.system)
+
+    @cached_property
+    def _first_solute(self) -> list[str]:
+        found = self._molecules(self.system.frames.start)
+        return found.elements[find_solute(found, self.system.solute)].tolist()
 
     def _molecules(self, index: int) -> Molecules:
         if self._last is None or self._last[0] != index:
@@ -92,9 +87,11 @@ class Snapshots:
             raise InputError(f"System {self.system.name} has no `gas_phase`.")
         return Trajectory(self.system.gas_phase, None, self._cache)
 
-    def _cut_gas(self, index: int, options: ClusterOptions) -> Cluster:
+    def _cut_gas(self, index: int, method: Method) -> Cluster:
         """The bare solute of the first selected frame, with the geometry of a gas-phase frame."""
-        bare = self.cut(self.system.frames.start, options, "vacuum")
+        if self._bare is None or self._bare[0] != method:
+            self._bare = method, self.cut(self.system.frames.start, method, "vacuum")
+        bare = self._bare[1]
         frame, place = self._gas.read(index), self._gas.place(index)
         if frame.topology is None:
             if len(frame.positions) != len(bare.elements):

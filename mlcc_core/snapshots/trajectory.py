@@ -11,14 +11,14 @@ import numpy as np
 from mlcc_core.errors import InputError
 from mlcc_core.snapshots.blocks import MAX_ATOMS, BlockReader
 from mlcc_core.snapshots.cache import Cache
-from mlcc_core.snapshots.dumps import GRO, LAMMPS
+from mlcc_core.snapshots.dumps import GRO, LAMMPS, PDB
 from mlcc_core.snapshots.frame import Frame, Reader, Topology
-from mlcc_core.snapshots.mdfiles import AmberRestart, LibraryReader, XdrReader, read_topology
+from mlcc_core.snapshots.mdfiles import AmberRestart, LibraryReader, XdrReader, amber_angles, read_topology
 from mlcc_core.snapshots.xyz import XYZ, is_atom
 from mlcc_core.textfiles import decode, existing_file, read_bytes
 
-BLOCK_FORMATS = {"XYZ": XYZ, "GRO": GRO, "LAMMPS": LAMMPS}
-ALIASES = {"EXTXYZ": "XYZ", "EXYZ": "XYZ", "NETCDF": "NC"} | dict.fromkeys(
+BLOCK_FORMATS = {"XYZ": XYZ, "GRO": GRO, "PDB": PDB, "LAMMPS": LAMMPS}
+ALIASES = {"EXTXYZ": "XYZ", "EXYZ": "XYZ", "ENT": "PDB", "NETCDF": "NC"} | dict.fromkeys(
     ("RST", "RST7", "INPCRD"), "RESTRT"
 )
 
@@ -121,7 +121,7 @@ class Trajectory:
             return None
         path = existing_file(self._topology_file)
         kind = file_format(path)
-        if kind in BLOCK_FORMATS:
+        if kind in BLOCK_FORMATS and kind != "PDB":
             return BlockReader(path, BLOCK_FORMATS[kind], self._cache).read(0).topology
         if topology := read_topology(path, kind, self._cache):
             return topology
@@ -138,8 +138,10 @@ class Trajectory:
         if kind in ("NCRST", "RESTRT"):
             return AmberRestart(path, kind, self._cache)
         if kind not in ("TRJ", "MDCRD", "CRDBOX", "DATA"):
-            return LibraryReader(path, kind, None, self._cache)
+            return LibraryReader(path, kind, self._cache)
         topology = self._topology or read_topology(path, kind, self._cache)
         if topology is None:
             raise InputError(f"{path} holds coordinates only. Name its `topology` (--topology).")
-        return LibraryReader(path, kind, len(topology.names), self._cache)
+        source = existing_file(self._topology_file or path)
+        angles = amber_angles(source) if file_format(source) == "PRMTOP" else None
+        return LibraryReader(path, kind, self._cache, len(topology.names), angles)

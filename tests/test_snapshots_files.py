@@ -1,0 +1,275 @@
+"""Every format, and every way of typing one, gives the cluster of the clean file."""
+
+import bz2
+import gzip
+import lzma
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from liquids import DODECAHEDRON, MASSES, cut, extxyz, gro, lammps, liquid, prmtop, psf, write, xyz
+from scipy.io import netcdf_file
+
+from mlcc_core.errors import InputError
+from mlcc_core.settings import load_method, load_system
+from mlcc_core.snapshots import Snapshots, blocks, cache, write_xyz
+
+SHELL = {"regions": {"cc2": {"atoms": "solute"}, "hf": {"nearest": 14}}}
+FRAMES = [liquid(DODECAHEDRON, others=["HCL", "NA", "CL"], seed=seed).wrapped() for seed in range(3)]
+WATER = "3\nwater\nO 0.0 0.0 -0.125\nH 0.75 0.0 0.5\nH -0.75 0.0 0.5\n"
+POSITIONS = [[0, 0, -0.125], [0.75, 0, 0.5], [-0.75, 0, 0.5]]
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return cut(write(tmp_path_factory.mktemp("clean") / "last.xyz", extxyz(FRAMES[2])), SHELL, solute="1-4")
+
+
+def assert_same(cluster, expected, tolerance=2e-3):
+    assert cluster.elements == expected.elements
+    assert cluster.atom_numbers.tolist() == expected.atom_numbers.tolist()
+    assert cluster.molecule_charges.tolist() == expected.molecule_charges.tolist()
+    assert cluster.coordinates_angstrom == pytest.approx(expected.coordinates_angstrom, abs=tolerance)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("suffix", ["xtc", "trr", "dcd", "nc", "pdb"])
+def test_formats_written_by_mdanalysis(tmp_path, expected, suffix):
+    import MDAnalysis
+
+    topology = write(tmp_path / "top.gro", gro(FRAMES[0]))
+    universe = MDAnalysis.Universe(topology, to_guess=())
+    path = tmp_path / f"md run.{suffix}"
+    with MDAnalysis.Writer(
+        str(path), n_atoms=len(universe.atoms), multiframe=suffix == "pdb" or None
+    ) as writer:
+        for frame in FRAMES:
+            universe.atoms.positions, universe.dimensions = frame.positions, frame.box
+            writer.write(universe.atoms)
+    if suffix != "pdb":
+        with pytest.raises(InputError, match="Name its `topology`"):
+            cut(path, SHELL)
+    before = set(tmp_path.iterdir())
+    cluster = cut(path, SHELL, 2, topology=None if suffix == "pdb" else topology, solute="resname FOR")
+    assert_same(cluster, expected, 2e-2 if suffix in ("xtc", "pdb") else 2e-3)
+    assert set(tmp_path.iterdir()) == before
+
+
+@pytest.mark.parametrize(
+    ("suffix", "pack"), [("", bytes), (".gz", gzip.compress), (".bz2", bz2.compress), (".xz", lzma.compress)]
+)
+@pytest.mark.parametrize(("name", "text"), [("md.GRO", gro), ("md.extxyz", extxyz)])
+def test_text_trajectories(tmp_path, expected, name, text, suffix, pack):
+    path = write(tmp_path / (name + suffix), pack("".join(map(text, FRAMES)).encode()))
+    assert_same(cut(path, SHELL, 2, solute="1-4"), expected)
+
+
+def test_pdb_frames_parted_by_end_share_the_box_of_the_first(tmp_path, expected):
+    lines = ["CRYST1" + "".join(f"{x:{9.3 if k < 3 else 7.2}f}" for k, x in enumerate(FRAMES[0].box))]
+    for frame in FRAMES:
+        for (k, residue, name, *_), (x, y, z) in zip(frame.sites, frame.positions, strict=True):
+            lines.append(f"ATOM      1 {name:<4} {residue:<3} A{k:4}    {x:8.3f}{y:8.3f}{z:8.3f}")
+        lines.append("END")
+    assert_same(cut(write(tmp_path / "md.pdb", "\n".join(lines)), SHELL, 2, solute="1-4"), expected)
+
+
+@pytest.mark.parametrize("title", ["", "12", "Å"])
+def test_any_title_of_a_gro_file(tmp_path, expected, title):
+    path = write(tmp_path / "md.gro", "".join(gro(frame, title) for frame in FRAMES))
+    assert_same(cut(path, SHELL, 2, solute="1-4"), expected)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_a_lammps_dump_needs_its_map(tmp_path, expected, scaled):
+    types = {"C": 1, "O": 2, "H": 3, "Na": 4, "Cl": 5}
+    path = write(tmp_path / "dump.md", "".join(lammps(frame, types, scaled) for frame in FRAMES))
+    elements = {number: symbol for symbol, number in types.items()}
+    assert_same(cut(path, SHELL, 2, solute="1-4", elements=elements), expected)
+    with pytest.raises(InputError, match="which element is atom 1"):
+        cut(path, SHELL, solute="1-4")
+
+
+@pytest.mark.parametrize("velocities", [False, True])
+def test_an_amber_ascii_restart_keeps_its_box(tmp_path, expected, velocities):
+    frame = FRAMES[2]
+    parts = [frame.positions.ravel()] * (1 + velocities) + [frame.box]
+    rows = ["".join(f"{x:12.7f}" for x in part[k : k + 6]) for part in parts for k in range(0, len(part), 6)]
+    path = write(tmp_path / "md.rst7", "\n".join(["title", f"{len(frame.positions):6}", *rows, ""]))
+    assert_same(cut(path, SHELL, topology=write(tmp_path / "a.psf", psf(frame)), solute="1-4"), expected)
+
+
+def test_an_amber_netcdf_restart_with_repartitioned_masses(tmp_path, expected):
+    frame = FRAMES[2]
+    with netcdf_file(tmp_path / "md.rst", "w", version=2) as file:
+        file.Conventions = "AMBERRESTART"
+        file.createDimension("atom", len(frame.positions))
+        file.createDimension("spatial", 3)
+        file.createVariable("coordinates", "d", ("atom", "spatial"))[:] = frame.positions
+        file.createVariable("cell_lengths", "d", ("spatial",))[:] = frame.box[:3]
+        file.createVariable("cell_angles", "d", ("spatial",))[:] = frame.box[3:]
+    # Oxygen now weighs what carbon did, and hydrogen what helium does.
+    topology = write(tmp_path / "a.psf", psf(frame, MASSES | {"H": 4.032, "O": 11.97, "C": 5.96}))
+    assert_same(cut(tmp_path / "md.rst", SHELL, topology=topology, solute="1-4"), expected)
+
+
+def test_an_mdcrd_takes_the_angles_of_its_cell_from_the_prmtop(tmp_path):
+    octahedron = 20 / 3 * np.array([[3, 0, 0], [-1, 8**0.5, 0], [-1, -(2**0.5), 6**0.5]])
+    frames = [liquid(octahedron, seed=seed).wrapped() for seed in range(2)]
+    parts = [part for frame in frames for part in (frame.positions.ravel(), frame.box[:3])]
+    rows = ["".join(f"{x:8.3f}" for x in part[k : k + 10]) for part in parts for k in range(0, len(part), 10)]
+    path = write(tmp_path / "md.mdcrd", "\n".join(["title", *rows, ""]))
+    method = {"regions": {"cc2": {"nearest": 14}, "charges": {"nearest": 15}}}
+    cluster = cut(path, method, 1, topology=write(tmp_path / "a.top", prmtop(frames[0])))
+    assert_same(cluster, cut(write(tmp_path / "a.xyz", extxyz(frames[1])), method))
+    assert cluster.charge_values == pytest.approx([-0.82, 0.41, 0.41])
+
+
+def test_a_box_for_a_file_without_one(tmp_path, expected):
+    path = write(tmp_path / "md.xyz", xyz(FRAMES[2].elements, FRAMES[2].positions))
+    assert_same(cut(path, SHELL, solute="1-4", box=FRAMES[2].box), expected)
+    with pytest.raises(InputError):
+        cut(path, SHELL, solute="1-4")
+
+
+def test_a_glob_runs_in_natural_order(tmp_path):
+    for n in (1, 2, 10):
+        write(tmp_path / f"frame{n}.xyz", xyz("OHH", np.add(POSITIONS, [0, n, 0])))
+    snapshots = Snapshots(
+        load_system({"trajectory": tmp_path / "frame*.xyz", "frames": {"start": 1, "stop": 9}})
+    )
+    method = load_method({"model": "hf", "basis": "sto-3g"})
+    assert [snapshots.cut(k, method).coordinates_angstrom[0, 1] for k in snapshots.frames()] == [2, 10]
+
+
+def test_a_shared_cache_is_scanned_once_for_each_version_of_a_file(tmp_path, monkeypatch):
+    scans = []
+    scan = blocks.BlockReader._scan
+    monkeypatch.setattr(blocks.BlockReader, "_scan", lambda self: scans.append(1) or scan(self))
+    monkeypatch.setattr(cache, "BLOCK", 100)
+    for length in (5, 5, 7):
+        if length == 7 or not scans:
+            write(tmp_path / "md.xyz", WATER * length)
+        system = load_system({"trajectory": tmp_path / "md.xyz"})
+        assert Snapshots(system, tmp_path / "cache").frames() == list(range(length))
+    assert len(scans) == 2
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        WATER.encode("utf-8-sig"),
+        WATER.encode("utf-16"),
+        WATER.encode("utf-16-le"),
+        WATER.replace("water", "wäter").encode("cp1252"),
+        WATER.replace("\n", "\r\n"),
+        WATER.replace("\n", "\r"),
+        WATER.replace("\n", "\n\n"),
+        "\n" + WATER.replace("water", "") + "\n \n",
+        WATER.replace("water\n", ""),
+        WATER.replace("3\nwater\n", ""),
+        WATER.replace("water", "10.0 10.0 10.0 90"),
+        WATER.replace(" ", "\t").rstrip(),
+        WATER.replace(" ", ","),
+        WATER.replace(".", ","),
+        WATER.replace("-", "−"),
+        WATER.lower(),
+        WATER.replace("O ", "8 ").replace("H ", "1 "),
+        WATER.replace("O ", "O 8.0 ").replace("H ", "H 1.0 "),
+        WATER.replace("O ", "O1 ").replace("H 0", "H12 0").replace("H -", "HE2 -"),
+        WATER.replace("0.75", "7.5D-01"),
+        WATER.replace("5\n", "5 0.1 0.2 0.3\n"),
+    ],
+)
+def test_a_geometry_as_people_type_it(tmp_path, typed):
+    cluster = cut(write(tmp_path / "my water.xyz", typed))
+    assert (cluster.elements, cluster.coordinates_angstrom.tolist()) == (["O", "H", "H"], POSITIONS)
+    assert not cluster.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.xyz", "", "is empty"),
+        ("a.xyz", "\n\n", "holds no atoms"),
+        ("a.xyz", WATER.replace("3", "4", 1), "ends after 3 of its 4"),
+        ("a.xyz", WATER.replace("3", "2", 1), "line 5: more atoms follow"),
+        ("a.xyz", WATER + WATER[:30], "line 6: the frame that starts here"),
+        ("a.xyz", WATER.replace("0.75", "nan", 1), "line 4: expected 3 finite numbers"),
+        ("a.xyz", WATER.replace("0.75 ", "", 1), "line 4: expected `element x y z`"),
+        ("a.xyz", WATER.replace("O", "Q"), "which element is atom 1"),
+        ("a.xyz", "9" * 12 + WATER, "more than the limit"),
+        ("a.xyz", bytes(range(256)), "expected the number of atoms"),
+        ("a.xyz.gz", gzip.compress(WATER.encode(), mtime=0)[:-12], "damaged or cut short"),
+        ("a.xtc", WATER, "cannot be read as XTC"),
+        ("a.pdb", "no atoms here\n", "a.pdb"),
+        ("a.gro", "title\n1\nnot an atom\n1 1 1\n", "line 3"),
+        ("a.docx", "some words\n", "no known format"),
+    ],
+    ids=range(15),
+)
+def test_refused_files(tmp_path, name, content, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        cut(write(tmp_path / name, content))
+
+
+def test_refused_frames_and_topologies(tmp_path):
+    path = write(tmp_path / "a.xyz", WATER * 2)
+    with pytest.raises(InputError, match="does not exist"):
+        cut(tmp_path / "b.xyz")
+    for frame in (-1, 2):
+        with pytest.raises(InputError, match="its last is 1"):
+            cut(path, frame=frame)
+    with pytest.raises(InputError, match="selects none"):
+        Snapshots(load_system({"trajectory": path, "frames": {"start": 2}})).frames()
+    with pytest.raises(InputError, match="has 3 atoms, but the topology"):
+        cut(path, topology=write(tmp_path / "a.gro", gro(FRAMES[0])))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "3.5 0 -1 -0.25\n0 4 0 0.25\n",
+        "2\ntwo charges\n3.5 0 -1 -2.5d-1 # first\n\n0\t4\t0\t+.25",
+        "x;y;z;q\r\n3,5;0;-1;-0,25\r\n0;4;0;0,25\r\n".encode("utf-16"),
+        "3.5, 0, -1, -0.25\n0,4,0,0.25\n",
+        "# charge x y z (Å) note\n-0.25 3.5 0 -1 a\n0.25 0 4 0 b\n",
+    ],
+)
+def test_point_charges_as_people_type_them(tmp_path, typed):
+    cluster = cut(write(tmp_path / "a.xyz", WATER), point_charges=write(tmp_path / "q.txt", typed))
+    assert cluster.charge_coordinates_angstrom.tolist() == [[3.5, 0, -1], [0, 4, 0]]
+    assert cluster.charge_values.tolist() == [-0.25, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("3 0 0\n0 4 0 1\n", "line 1"),
+        ("#DIV/0!,0,0,1\n0,4,0,1\n", "line 1"),
+        ("3 0 0 1\n0 4 0 nan\n", "line 2"),
+        ("3\n3 0 0 1\n", "announces 3"),
+        ("x y z q\n", "holds no lines"),
+        ("0.75 0 0.5 1\n", "0.00 Å from atom 2"),
+    ],
+)
+def test_refused_point_charges(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        cut(write(tmp_path / "a.xyz", WATER), point_charges=write(tmp_path / "q.txt", text))
+
+
+def test_the_written_cluster_has_regions_and_charges(tmp_path):
+    frame = liquid(others=["NA"])
+    method = {"regions": {"cc2": {"atoms": "solute"}, "hf": {"atoms": [5]}, "charges": {"nearest": 9}}}
+    cluster = cut(write(tmp_path / "a.gro", gro(frame)), method)
+    write_xyz(cluster, tmp_path / "out.xyz")
+    count, comment, *lines = (tmp_path / "out.xyz").read_text().splitlines()
+    table = np.array([line.split() for line in lines])
+    assert int(count) == len(lines) == 4 + 1 + 24
+    assert "species:S:1:pos:R:3:region:S:1:charge:R:1" in comment
+    assert table[:, 0].tolist() == ["C", "O", "H", "H", "Na", *"OHH" * 8]
+    assert table[:, 4].tolist() == ["cc2"] * 4 + ["hf"] + ["charges"] * 24
+    assert table[:, 5].astype(float).tolist() == [0, 0, 0, 0, 1, *[-0.834, 0.417, 0.417] * 8]
+    again = cut(tmp_path / "out.xyz", method)
+    assert_same(again, replace(cluster, atom_numbers=np.arange(1, 6)), 1e-8)
+    assert again.charge_coordinates_angstrom == pytest.approx(cluster.charge_coordinates_angstrom, abs=1e-8)
