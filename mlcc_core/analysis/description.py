@@ -13,55 +13,57 @@ PI_SHARE = 0.5
 LONE_PAIR_SHARE = 0.4
 PYRAMIDAL = 0.68  # volume of three unit bond vectors: 0 if planar, 0.77 if tetrahedral
 NAMED_ATOMS = 3
+NAMED_PAIR = 0.25  # weight from which an NTO pair is named
 
 
 def describe(template: Array, probe: gto.Mole, geometry: Geometry, numbers: Array, core: bool) -> str:
     """Such as "n→π*, from O2 to C1 and O2", with the atoms numbered as in the user's file."""
-    hole, particle = template @ template.T, template.T @ template
-    atoms = ao_atoms(probe)
-    hole_on, particle_on = (np.bincount(atoms, np.diag(density)) for density in (hole, particle))
+    holes, amplitudes, particles = np.linalg.svd(template)
+    pairs = range(max(1, (amplitudes**2 > NAMED_PAIR).sum()))
+    origins = ["1s" if core else _hole_kind(holes[:, pair], probe, geometry) for pair in pairs]
+    targets = [_particle_kind(particles[pair], probe, geometry) for pair in pairs]
+    kind = " + ".join(dict.fromkeys(map("→".join, zip(origins, targets, strict=True))))
+
     names = [f"{element}{number}" for element, number in zip(geometry.elements, numbers, strict=True)]
+    start, end = (
+        _main_atoms(np.bincount(ao_atoms(probe), (template**2).sum(axis)), names) for axis in (1, 0)
+    )
+    return f"{kind}, from {start}" if set(targets) == {"Rydberg"} else f"{kind}, from {start} to {end}"
 
-    planes = _pi_projectors(geometry)
-    on_heteroatoms = hole_on[~np.isin(geometry.elements, ["C", "H"])].sum()
-    if core:
-        origin = "1s"
-    elif _share_along(planes, hole, probe) > PI_SHARE:
-        origin = "π"
-    elif on_heteroatoms - _share_along(_terminal_bonds(geometry), hole, probe) > LONE_PAIR_SHARE:
-        origin = "n"
-    else:
-        origin = "σ"
 
-    lowdin = orthogonaliser(probe)
-    kinetic = lowdin @ probe.intor_symmetric("int1e_kin") @ lowdin
-    if np.vdot(kinetic, particle) < RYDBERG_KINETIC_ENERGY:
-        return f"{origin}→Rydberg, from {_main_atoms(hole_on, names)}"
-    target = "π*" if _share_along(planes, particle, probe) > PI_SHARE else "σ*"
-    return f"{origin}→{target}, from {_main_atoms(hole_on, names)} to {_main_atoms(particle_on, names)}"
+def _hole_kind(orbital: Array, probe: gto.Mole, geometry: Geometry) -> str:
+    if _share_along(_pi_projectors(geometry), orbital, probe) > PI_SHARE:
+        return "π"
+    on_heteroatoms = (orbital[~np.isin(geometry.elements, ["C", "H"])[ao_atoms(probe)]] ** 2).sum()
+    in_their_bonds = _share_along(_terminal_bonds(geometry), orbital, probe)
+    return "n" if on_heteroatoms - in_their_bonds > LONE_PAIR_SHARE else "σ"
+
+
+def _particle_kind(orbital: Array, probe: gto.Mole, geometry: Geometry) -> str:
+    coefficients = orthogonaliser(probe) @ orbital
+    if coefficients @ probe.intor_symmetric("int1e_kin") @ coefficients < RYDBERG_KINETIC_ENERGY:
+        return "Rydberg"
+    return "π*" if _share_along(_pi_projectors(geometry), orbital, probe) > PI_SHARE else "σ*"
 
 
 def _main_atoms(populations: Array, names: list[str]) -> str:
     """The atoms that hold at least 40% of what the leading atom does."""
-    order = np.argsort(-populations.round(2), kind="stable")
-    main = [names[atom] for atom in order if populations[atom] >= 0.4 * populations.max()]
-    if len(main) > NAMED_ATOMS:
-        return f"{', '.join(main[:NAMED_ATOMS])} and {len(main) - NAMED_ATOMS} more"
+    count = (populations >= 0.4 * populations.max()).sum()
+    main = [names[atom] for atom in sorted(np.argsort(-populations)[: min(count, NAMED_ATOMS)])]
+    if count > NAMED_ATOMS:
+        return f"{', '.join(main)} and {count - NAMED_ATOMS} more"
     return f"{', '.join(main[:-1])} and {main[-1]}" if len(main) > 1 else main[0]
 
 
-def _share_along(directions: Array, density: Array, probe: gto.Mole) -> float:
+def _share_along(directions: Array, orbital: Array, probe: gto.Mole) -> float:
     """The part of the s and p population that points along `directions`, a 3×3 projector per atom."""
-    starts = probe.ao_loc_nr()
     along = total = 0.0
-    for shell in range(probe.nbas):
-        block = density[starts[shell] : starts[shell + 1], starts[shell] : starts[shell + 1]]
+    for shell, block in enumerate(np.split(orbital, probe.ao_loc_nr()[1:-1])):
         if probe.bas_angular(shell) <= 1:
-            total += np.trace(block)
+            total += block @ block
         if probe.bas_angular(shell) == 1:
-            projector = np.kron(np.eye(probe.bas_nctr(shell)), directions[probe.bas_atom(shell)])
-            along += np.vdot(projector, block)
-    return along / total
+            along += ((block.reshape(-1, 3) @ directions[probe.bas_atom(shell)]) ** 2).sum()
+    return along / total if total else 0.0
 
 
 def _terminal_bonds(geometry: Geometry) -> Array:

@@ -21,6 +21,7 @@ from mlcc_core.store import CONVERGED
 WIDTH = 7.0  # inches
 COLUMNS = 3
 MOST_PANELS = 12
+TICK_STEPS = (1, 2, 5, 10)
 # Okabe and Ito's colours, and line styles that tell the phases apart in grey too.
 PHASE_COLOURS = {"solution": "#0072B2", "vacuum": "#D55E00", "gas": "#555555"}
 PHASE_LINES = {"solution": "-", "vacuum": "--", "gas": ":"}
@@ -125,6 +126,7 @@ def _distributions(part: xr.Dataset) -> Figure | None:
             if np.ptp(values) > 1e-3:  # a rigid solute or a single geometry is its line alone
                 shares = np.histogram(values, edges)[0] / len(values)
                 axes.stairs(shares, edges, fill=True, color=colour, alpha=0.3, linewidth=0)
+        axes.set_xlim(low - 0.1 * (high - low), high + 0.1 * (high - low))
         axes.set_ylim(bottom=0)
     return _with_legend(figure)
 
@@ -147,7 +149,7 @@ def _convergence(part: xr.Dataset) -> Figure | None:
         axes.fill_between(
             counts[known], mean - error, mean + error, color=colour, alpha=0.25, lw=0, label="standard error"
         )
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=TICK_STEPS))
     return _with_legend(figure)
 
 
@@ -173,7 +175,7 @@ def _roots(part: xr.Dataset) -> Figure | None:
         for frame in part.frame.values[(status != "") & (status != CONVERGED)]:
             axes.axvline(frame, color="#B2182B", linewidth=0.8, linestyle=":", label="failed")
         axes.set(title=PHASE_NAMES[phase].capitalize(), xlabel="Frame")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=TICK_STEPS, min_n_ticks=1))
     figure.axes[0].set_ylabel("Excitation energy (eV)")
     return _with_legend(figure)
 
@@ -216,7 +218,7 @@ def _with_legend(figure: Figure) -> Figure:
     if numbered := [label for label in labels if re.fullmatch(r"band \d+", label)]:
         numbered.sort(key=lambda label: int(label.split()[1]))
         labels = numbered + [label for label in labels if label not in numbered]
-    figure.legend(
+    legend = figure.legend(
         [handles[label] for label in labels],
         labels,
         loc="outside upper center",
@@ -225,4 +227,6 @@ def _with_legend(figure: Figure) -> Figure:
         handlelength=1.6,
         handletextpad=0.4,
     )
+    for line in legend.get_lines():
+        line.set_markersize(4)
     return figure

@@ -1,6 +1,7 @@
 """Absorption spectra: each root of each frame is a Gaussian line, and the frames are averaged."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.shifts import of_band
@@ -12,7 +13,7 @@ FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 POINTS_PER_WIDTH = 20
 MARGIN = 2.5  # widths beyond the outermost line, where it has fallen to 3e-8
 BATCH = 200_000  # frames × roots × energies held at once
-DARK = 1e-10  # a mean strength below this is rounding noise, and has no line shape
+DARK = 1e-7  # a mean strength below this is convergence noise, and has no line shape
 ON_SOLVENT = 0.5
 
 
@@ -50,7 +51,12 @@ def spectrum(energies: Array, strengths: Array, grid: Array, width: float) -> tu
     """The mean molar absorptivity and its standard error, from lines given as (frame, root)."""
     batches = np.array_split(grid, min(len(grid), 1 + len(grid) * energies.size // BATCH))
     means = [estimate(_lines(energies, strengths, batch, width).sum(axis=1)) for batch in batches]
-    return np.concatenate([mean.mean for mean in means]), np.concatenate([mean.error for mean in means])
+    curve, error = (np.concatenate([getattr(mean, name) for mean in means]) for name in ("mean", "error"))
+    if len(energies) > 1:
+        # The allowance for correlation is noisy from point to point, but cannot vary within a line's width.
+        inflation = np.concatenate([mean.inflation for mean in means])
+        error *= np.sqrt(gaussian_filter1d(inflation, POINTS_PER_WIDTH / FWHM_PER_SIGMA) / inflation)
+    return curve, error
 
 
 def _lines(energies: Array, strengths: Array, grid: Array, width: float) -> Array:

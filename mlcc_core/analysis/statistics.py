@@ -19,8 +19,17 @@ class Estimate:
 
     @property
     def half_width(self) -> Array:
-        """Half of the 95% confidence interval, by Student's t on the effective frames."""
-        return stdtrit(self.n_effective - 1, 0.975) * self.error
+        """Half of the 95% confidence interval, by Student's t.
+
+        With a neighbour correlation ρ, the variance has (1-ρ²)/(1+ρ²) = 2g/(1+g²) of its degrees of freedom.
+        """
+        g = self.n / np.maximum(self.n_effective, 1)
+        return stdtrit((self.n - 1) * 2 * g / (1 + g**2), 0.975) * self.error
+
+    @property
+    def inflation(self) -> Array:
+        """The squared error over that of independent frames."""
+        return _inflation(self.n / self.n_effective, self.n)
 
     def frames_needed(self, error: float) -> Array:
         """How many frames in all, at the present spacing in time, would bring the error down to `error`."""
@@ -28,18 +37,14 @@ class Estimate:
 
 
 def estimate(series: Array) -> Estimate:
-    """The mean along the first axis, whose frames are in the order of time.
-
-    With the statistical inefficiency g and the sample variance s², the squared error is
-    g s²/n · (n-1)/(n-g). The last factor undoes the bias of s² in a correlated series.
-    """
+    """The mean along the first axis, whose frames are in the order of time."""
     n = len(series)
     unknown = np.full(series.shape[1:], np.nan)
     if n < 2:
         return Estimate(series[0] if n else unknown, unknown, np.full_like(unknown, n), n)
     mean = series.mean(axis=0)
     g = _inefficiency(series - mean)
-    variance = g * series.var(axis=0, ddof=1) / n * (n - 1) / (n - g)
+    variance = _inflation(g, n) * series.var(axis=0, ddof=1) / n
     return Estimate(mean, np.sqrt(variance), n / g, n)
 
 
@@ -47,6 +52,11 @@ def running(series: Array, points: int = 60) -> list[Estimate]:
     """The estimate from the first n frames, for up to `points` values of n that end with all frames."""
     counts = np.unique(np.linspace(1, len(series), min(points, len(series))).round().astype(int))
     return [estimate(series[:n]) for n in counts]
+
+
+def _inflation(g: Array, n: int) -> Array:
+    """The statistical inefficiency g, times the factor by which correlation lowers the sample variance."""
+    return g * (n - 1) / (n - g)
 
 
 def _inefficiency(deviations: Array) -> Array:
