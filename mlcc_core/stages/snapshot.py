@@ -38,14 +38,14 @@ def run(
     method: dict[str, Any],
     frame: int,
     phase: str,
-    fingerprint: str,
+    key: str,
     cache: Path,
     output: Path,
 ) -> None:
-    """`fingerprint` is that of the cluster for which the later jobs were planned."""
+    """`key` begins the fingerprint of the cluster for which the later jobs were planned."""
     snapshots = Snapshots(load_system(system), cache)
     cluster, _ = without_levels(snapshots.cut(frame, load_method(method), phase))
-    if fingerprint_of(cluster) != fingerprint:
+    if not fingerprint_of(cluster).startswith(key):
         raise InputError(
             f"The files of {snapshots.system.name} have changed since they were surveyed. "
             f"Delete {cache} and run again."

@@ -13,10 +13,10 @@ from mlcc_core.settings import Study, System, load_study
 FILE_KEYS = ("trajectory", "topology", "gas_phase", "point_charges")
 
 
-def read_study(config: Mapping[str, Any], files: Sequence[Path], launch_folder: Path) -> Study:
+def read_study(config: Mapping[str, Any], files: Sequence[Path], project: Path) -> Study:
     """`config` was merged from `files`, the last of which counts most, and from the command line.
 
-    A relative path is looked for in the working directory, beside each file, and in `launch_folder`.
+    A relative path is looked for in the working directory, beside each file, and in `project`.
     """
     values = dict(config)
     for file in files:
@@ -24,7 +24,7 @@ def read_study(config: Mapping[str, Any], files: Sequence[Path], launch_folder: 
         strict, plain = read_yaml(file), yaml.safe_load(file.read_bytes())
         values |= {key: strict[key] for key in strict if key in config and plain.get(key) == config[key]}
     study = load_study(values, files[-1] if files else "config")
-    folders = [Path(), *(file.parent for file in reversed(files)), launch_folder]
+    folders = [Path(), *(file.parent for file in reversed(files)), project]
     return study.model_copy(update={"systems": [_located(system, folders) for system in study.systems]})
 
 

@@ -103,7 +103,6 @@ class Plan:
         settings = {
             "system": system.model_dump(exclude_defaults=True),
             "method": method.model_dump(exclude_unset=True),
-            "fingerprint": sample.fingerprint,
         }
         return self.jobs.setdefault(address, Job("snapshot", address, {}, settings))
 

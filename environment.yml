@@ -1,0 +1,27 @@
+# For conda users: `conda env create -f environment.yml` in this folder. The versions are pyproject.toml's.
+name: mlcc-core
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - google-crc32c>=1.5
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - mdanalysis>=2.9
+  - numba>=0.62
+  - numpy>=2.3
+  - pandas>=2.2
+  - psutil>=6
+  - pydantic>=2.9
+  - pyyaml>=6
+  - scipy>=1.15
+  - snakemake>=9
+  - threadpoolctl>=3.5
+  - xarray>=2025.6
+  - zarr>=3.1
+  - pip
+  - pip:
+      - pyscf>=2.15
+      - --editable .

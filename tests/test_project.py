@@ -1,0 +1,80 @@
+"""The shape of the project: its dependencies, and the direction of its imports."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[1]
+
+# A module may import from its own layer and from those below it.
+LAYERS = [
+    {"__init__", "cli", "api", "printout", "study"},
+    {"stages"},
+    {"analysis", "snapshots"},
+    {"settings", "schema", "textfiles", "result", "console", "machine"},
+    {"cc", "character", "cholesky", "molecule", "orbitals", "reference"},
+    {"solvers", "scratch", "store", "chunked"},
+    {"records", "options", "memory", "errors"},
+]
+
+
+def imports_by_module():
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "mlcc_core").rglob("*.py")
+    }
+    graph = {module: set() for module in files}
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in files else node.module for name in names}
+    return graph
+
+
+def layer(module):
+    part = [*module.split("."), "__init__"][1]
+    depths = [depth for depth, parts in enumerate(LAYERS) if part in parts]
+    assert depths, f"add {part} to LAYERS"
+    return depths[0]
+
+
+def test_imports_run_one_way():
+    graph = imports_by_module()
+    for module, imported in graph.items():
+        assert not any(name.startswith("snakemake") for name in imported), module
+        for name in imported & graph.keys():
+            assert layer(name) >= layer(module), f"{module} imports {name}"
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
+@pytest.mark.parametrize(
+    ("modules", "unwanted"),
+    [
+        (["cli", "stages.__main__"], {"numpy"}),
+        (
+            ["stages.reference", "stages.cholesky", "stages.partition", "stages.solve"],
+            {"MDAnalysis", "matplotlib", "pandas", "pydantic", "xarray", "zarr"},
+        ),
+    ],
+)
+def test_a_job_imports_only_what_it_uses(modules, unwanted):
+    code = "".join(f"import mlcc_core.{module}\n" for module in modules) + "import sys; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not unwanted & set(loaded.split())
+
+
+def test_the_conda_environment_has_the_dependencies_of_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = {f"python{project['requires-python']}", *map(str.lower, project["dependencies"])}
+    assert {*conda, *pip["pip"]} - {"pip", "--editable ."} == wanted

@@ -1,0 +1,182 @@
+"""A miniature study, run once through Snakemake; dry runs then show what each change would repeat."""
+
+import copy
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+import yaml
+
+import mlcc_core
+
+pytestmark = pytest.mark.xdist_group("workflow")
+
+ROOT = Path(__file__).parents[1]
+TRAJECTORY = "it's $(touch injected) {frame}; é.xyz"
+METHOD = {
+    "name": "small",
+    "model": "mlcc2",
+    "states": 1,
+    "basis": "6-31g",
+    "regions": {"cc2": {"atoms": "solute"}, "ccs": {"nearest": 1}, "charges": {"nearest": 2}},
+    "orbitals": {"type": "fragment"},
+    "reference": {"algorithm": "exact"},
+    "thresholds": {"scf": "1e-8", "excited_state": "1e-6"},
+}
+SYSTEM = {"name": "water", "trajectory": TRAJECTORY, "solute": "1-3", "gas_phase": "gas.xyz"}
+ANALYSIS = dict.fromkeys(["ensemble", "tables", "figures", "report"], 1)
+CHAIN = ["snapshot", "reference", "cholesky", "partition", "solve"]
+
+
+def frame_text(number, atoms=9):
+    water = np.array([[0, 0, 0], [0.76, 0, 0.59], [-0.76, 0, 0.59]])
+    positions = np.vstack([water, water + [2.3, 0, 1.8], water + [0, 0.5, -3.0]])
+    positions += np.random.default_rng(number).normal(0, 0.02, positions.shape)
+    lines = [
+        f"{element} {x:.5f} {y:.5f} {z:.5f}\n"
+        for element, (x, y, z) in zip("OHH" * 3, positions, strict=True)
+    ]
+    return f"{atoms}\n\n" + "".join(lines[:atoms])
+
+
+def snakemake(folder, *options, **changes):
+    """The study's files lie in `folder`, and its results go to a folder inside that."""
+    config = {"systems": [SYSTEM], "methods": [METHOD]} | changes
+    (folder / "study.yaml").write_text(yaml.safe_dump(copy.deepcopy(config)))
+    words = [
+        "--cores",
+        "1",
+        "--configfile",
+        folder / "study.yaml",
+        "--directory",
+        folder / "work dir",
+        *options,
+    ]
+    done = subprocess.run(
+        [sys.executable, "-m", "snakemake", *words], cwd=ROOT, capture_output=True, text=True
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def jobs(folder, *options, **changes):
+    status, output = snakemake(folder, *options, **changes)
+    assert status == 0, output
+    return Counter(re.findall(r"^(?:local)?rule (?!all)(\w+):$", output, re.MULTILINE))
+
+
+def write_inputs(folder):
+    (folder / TRAJECTORY).write_text(frame_text(0) + frame_text(1))
+    (folder / "gas.xyz").write_text(frame_text(9, atoms=3))
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    write_inputs(folder)
+    assert jobs(folder) == dict.fromkeys(CHAIN, 5) | ANALYSIS
+    return folder
+
+
+@pytest.fixture
+def study(finished, tmp_path):
+    """The finished study, put back as it was after the test."""
+    shutil.copytree(finished, tmp_path / "backup")
+    yield finished
+    shutil.rmtree(finished)
+    shutil.move(tmp_path / "backup", finished)
+
+
+def test_the_shift_is_that_of_single_calculations(finished):
+    bare = METHOD | {"regions": {"cc2": {"atoms": "solute"}}}
+    energies = [
+        [
+            mlcc_core.calculate(
+                finished / TRAJECTORY, method, frame=frame, solute="1-3"
+            ).excitation_energies_ev[0]
+            for method in (METHOD, bare)
+        ]
+        for frame in (0, 1)
+    ]
+    solution, vacuum = np.mean(energies, axis=0)
+    results = finished / "work dir/results"
+    (shift,) = pd.read_csv(results / "shifts.csv").itertuples()
+    assert (shift.n_frames, shift.n_failed) == (2, 0)
+    assert [shift.solution_ev, shift.shift_ev] == pytest.approx([solution, solution - vacuum], abs=2e-4)
+    assert Counter(pd.read_csv(results / "excitations.csv").phase) == {"solution": 2, "vacuum": 2, "gas": 1}
+    assert "data:image/png" in (results / "report.html").read_text()
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_a_run_leaves(finished):
+    results = finished / "work dir/results"
+    assert list(xarray.open_zarr(results / "ensemble.zarr").system) == ["water"]
+    for path in pd.read_csv(results / "calculations.csv").store:
+        assert xarray.open_zarr(finished / "work dir" / path).attrs["status"] == "converged"
+    assert not list(results.glob("stages/*/*/*/*cholesky*"))
+    assert len(list(results.glob("benchmarks/*/*/*/solve-*.tsv"))) == 5
+    assert not list(finished.rglob("injected"))
+
+
+def test_a_second_run_does_nothing_whatever_its_resources(study):
+    os.utime(study / TRAJECTORY)
+    assert not jobs(study, "--cores", "8", "--resources", "mem_mb=3000")
+
+
+def test_a_new_broadening_repeats_no_chemistry(study):
+    assert jobs(study, "--dry-run", analysis={"broadening_ev": 0.4}) == ANALYSIS
+
+
+def test_more_states_repeat_no_scf(study):
+    found = jobs(study, "--dry-run", methods=[METHOD | {"states": 2}])
+    assert found == {"cholesky": 5, "solve": 5} | ANALYSIS
+
+
+def test_a_second_method_shares_the_reference_and_leaves_the_first_alone(study):
+    other = {key: METHOD[key] for key in ("states", "basis", "reference", "thresholds")}
+    other |= {"model": "ccsd", "regions": {"ccsd": {"nearest": 1}, "charges": {"nearest": 2}}}
+    found = jobs(study, "--dry-run", methods=[other, METHOD])
+    assert found == {"cholesky": 5, "partition": 5, "solve": 5} | ANALYSIS
+
+
+@pytest.mark.parametrize("frames", [(0, 1, 2), (0, 2)], ids=["appended", "replaced"])
+def test_only_new_frames_are_computed(study, frames):
+    (study / TRAJECTORY).write_text("".join(map(frame_text, frames)))
+    assert jobs(study, "--dry-run") == dict.fromkeys(CHAIN, 2) | ANALYSIS
+
+
+def test_a_method_that_does_not_converge_is_left_out_visibly(study):
+    hopeless = METHOD | {"name": "hopeless", "thresholds": {"ground_state": "1e-30"}}
+    hopeless["thresholds"] |= METHOD["thresholds"]
+    status, output = snakemake(study, methods=[METHOD, hopeless], keep_tensors=True)
+    assert status == 0, output
+    assert "5 of 10 calculations did not converge" in output
+    results = study / "work dir/results"
+    statuses = pd.read_csv(results / "excitations.csv").groupby("method").status.agg(set)
+    assert statuses.to_dict() == {"small": {"converged"}, "hopeless": {"not_converged"}}
+    assert len(list(results.glob("stages/*/*/*/cholesky*"))) == 5
+
+
+@pytest.mark.parametrize(
+    ("options", "changes", "message"),
+    [
+        ([], {"methods": [METHOD | {"stats": 2}]}, "study.yaml.*unknown key `stats`"),
+        ([], {"methods": [METHOD, METHOD | {"name": "b", "basis": "nonsense"}]}, "nonsense"),
+        ([], {"systems": [SYSTEM, SYSTEM | {"name": "ion", "charge": 1}]}, "ion.*electrons"),
+        (["--resources", "mem_mb=200"], {}, r"needs at least \d+ MB"),
+    ],
+)
+def test_bad_input_is_refused_before_any_job(tmp_path, options, changes, message):
+    write_inputs(tmp_path)
+    status, output = snakemake(tmp_path, *options, **changes)
+    assert status == 2
+    assert re.search(f"^Error: .*{message}", output, re.MULTILINE), output
+    assert "Traceback" not in output
+    assert not (tmp_path / "work dir/results").exists()

@@ -1,0 +1,123 @@
+import csv
+import json
+import os
+import sys
+from pathlib import Path
+
+from mlcc_core.console import REFUSED, show_progress
+from mlcc_core.errors import InputError
+from mlcc_core.machine import memory_budget
+from mlcc_core.memory import MB
+from mlcc_core.stages import NUMERICS_VERSION
+from mlcc_core.study.config import read_study
+from mlcc_core.study.plan import KEY_LENGTH, STORE, Address, plan_study
+
+PROJECT = Path(str(workflow.current_basedir)).parents[1]
+ENVIRONMENT = str(PROJECT / "environment.yml")
+FRAME_LOG = "results/logs/{system}/{phase}/{frame}/{stage}-{key}.log"
+FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv"
+SURVEY = ".snakemake/survey"
+LIGHT_JOB_MB = 1000  # for reading a trajectory and for the analysis, which take no budget
+
+# The jobs call `python`, which must be the one that runs Snakemake even if its environment is not active.
+os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
+
+
+def default_config():
+    own = Path("config", "config.yaml")
+    return own if own.exists() else PROJECT / own
+
+
+def memory_limit_mb():
+    """What all running jobs may use together: `--resources mem_mb`, or most of this computer's memory."""
+    if "mem_mb" not in workflow.global_resources:
+        workflow.register_resource("mem_mb", memory_budget(None) // MB)
+    return workflow.global_resources["mem_mb"].value
+
+
+def load_plan():
+    """A refusal is one message, given before any job starts."""
+    show_progress()
+    try:
+        files = [Path(file) for file in [*defaults, *workflow.overwrite_configfiles]]
+        study = read_study(config, files, PROJECT)
+        plan = plan_study(study, Path(SURVEY))
+        plan.check_memory(memory_limit_mb() * MB)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(REFUSED)
+    return study, plan
+
+
+def planned(wildcards):
+    return plan.jobs[Address(**wildcards)]
+
+
+def stores_read(wildcards):
+    return {"bare_solute": []} | {name: job.store for name, job in planned(wildcards).inputs.items()}
+
+
+def setting(name):
+    return lambda wildcards: json.dumps(planned(wildcards).settings[name], sort_keys=True)
+
+
+def recipe(name):
+    """A setting whose change alone repeats nothing, since the store's name vouches for its content.
+
+    Snakemake does not compare the params of functions that take `output`.
+    """
+    return lambda wildcards, output: setting(name)(wildcards)
+
+
+def named(pattern, stage):
+    return pattern.replace("{stage}", stage)
+
+
+def tensors(pattern):
+    return directory(pattern) if study.keep_tensors else temp(directory(pattern))
+
+
+def keys_to_compute(stage):
+    """A pattern for the key of every store but those that are to be left as they are."""
+    forced = workflow.dag_settings and (workflow.dag_settings.forceall or workflow.dag_settings.forcerun)
+    finished = [] if forced else sorted(plan.finished_keys(stage))
+    return "".join(f"(?!{key})" for key in finished) + "[0-9a-f]" * KEY_LENGTH
+
+
+def frame_threads(wildcards):
+    """Frames side by side beat threads within one, so only cores that would idle become threads."""
+    return max(1, workflow.cores // n_solvated)
+
+
+def frame_memory(wildcards, threads):
+    """The job's share of the memory by its cores, or its estimated need if that is more."""
+    share = memory_limit_mb() * threads // workflow.cores
+    return max(share, planned(wildcards).least_memory // MB)
+
+
+def warn_of_failures(index_table):
+    if os.path.exists(index_table):
+        with open(index_table, encoding="utf-8") as file:
+            reasons = [row["reason"] for row in csv.DictReader(file)]
+        if failed := sum(map(bool, reasons)):
+            logger.warning(
+                f"{failed} of {len(reasons)} calculations did not converge and are left out: see {index_table}."
+            )
+
+
+# The example must not leak into a study that is complete without it.
+defaults = [] if {"systems", "methods"} <= {str(key).lower() for key in config} else [default_config()]
+for file in defaults:
+
+    configfile: file
+
+
+study, plan = load_plan()
+n_solvated = plan.count_solvated()
+
+
+wildcard_constraints:
+    system="[^/]+",
+    phase="solution|vacuum|gas",
+    frame=r"\d+",
+    key="[0-9a-f]+",
