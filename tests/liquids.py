@@ -132,6 +132,10 @@ def prmtop(frame):
             section("MASS", *reals, [MASSES[element] for element in frame.elements]),
             section("RESIDUE_LABEL", *names, frame.residues),
             section("RESIDUE_POINTER", *integers, first_atoms),
+            *(
+                section(f"{term}_{kind}_HYDROGEN", *integers, []) + "\n"
+                for term, kind in product(("BONDS", "ANGLES", "DIHEDRALS"), ("INC", "WITHOUT"))
+            ),
             section("BOX_DIMENSIONS", *reals, [frame.box[4], *frame.box[:3]]),
         ]
     )

@@ -99,7 +99,7 @@ def molecule_charge(found: Molecules, index: int, system: System) -> int:
         return 0
     raise InputError(
         f"{found.place}: what is the charge of {found.describe(index)}? If it is an ion, state that, as in "
-        f"`molecule_charges: {{{name}: -1}}` (--molecule-charges). If not, hydrogens are missing, or the "
+        f"`molecule_charges: {{{name}: -1}}`. If not, hydrogens are missing, or the "
         "molecule is split over a periodic box that the file does not give (`box`)."
     )
 

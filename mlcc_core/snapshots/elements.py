@@ -54,12 +54,12 @@ def find_elements(
     if (water := _as_water(positions[unknown], cell)) is None:
         raise InputError(
             f"{place}: which element is atom {unknown[0] + 1}? The file calls it `{names[0]}`. Map {listed} "
-            f"to elements, as in `elements: {{{names[0]}: C}}` (--elements); `none` marks a virtual site."
+            f"to elements, as in `elements: {{{names[0]}: C}}`; `none` marks a virtual site."
         )
     elements[unknown] = water
     return elements, [
         f"{place}: the atoms labelled {listed} name no element. They have the shape of water molecules "
-        "and are taken as water; set `elements` (--elements) if they are not."
+        "and are taken as water; set `elements` if they are not."
     ]
 
 

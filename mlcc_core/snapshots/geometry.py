@@ -89,8 +89,8 @@ def nearest_images(
     shortest atom-to-atom distance from them there, and that of its second nearest image."""
     n_molecules = molecule.max() + 1
     tree, centre = KDTree(anchor), anchor.mean(axis=0)
-    centroids = np.column_stack([np.bincount(molecule, axis) for axis in positions.T])
-    centroids = centroids / np.bincount(molecule)[:, None]
+    sums = np.column_stack([np.bincount(molecule, axis) for axis in positions.T])
+    centroids = sums / np.bincount(molecule)[:, None]
     home = -lattice_part(centroids - centre, cell)
 
     def distances(translation: Array, wanted: Array) -> Array:

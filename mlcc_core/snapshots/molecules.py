@@ -143,6 +143,6 @@ def _tethers(real: Array, positions: Array, cell: Array | None, place: str) -> A
     if (host < 0).any():
         raise InputError(
             f"{place}: atom {sites[host.argmin()] + 1} seems a virtual site, but is far from all atoms. "
-            "Remove it, or give its element in `elements` (--elements)."
+            "Remove it, or give its element in `elements`."
         )
     return np.column_stack([sites, host])
