@@ -135,3 +135,10 @@ def test_states_that_the_model_does_not_have_are_refused(level, states, options,
     found = system("hydrogen", frozen=0)
     with pytest.raises(InputError, match=message):
         found.solve(found.whole(level), states, **options)
+
+
+def test_single_precision_ladder_integrals_stay_far_below_their_threshold():
+    found = system("water")
+    running, exact = (found.solve(found.whole("ccsd"), 0, threshold) for threshold in (1e-6, 0.99e-6))
+    assert running.iterations == exact.iterations
+    assert 0 < abs(running.correlation_energy - exact.correlation_energy) < 2e-8

@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mlcc_core.cc.doubles import PerturbativeDoubles
-from mlcc_core.cc.ladder import Ladder
+from mlcc_core.cc.ladder import RunningLadder
 from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted, symmetrised
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.records import Array
 from mlcc_core.solvers.diis import find_root
+
+# Ladder integrals in single precision change the residual by about a tenth of this.
+SINGLE_LADDER_LIMIT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Residual:
 
     state: GroundState
 
-    def __init__(self, vectors: Vectors, fock: Array) -> None:
+    def __init__(self, vectors: Vectors, fock: Array, ladder_dtype: DTypeLike = np.float64) -> None:
         s = self.space = vectors.space
         self.vectors, self.fock = vectors, fock
         self.packing = Packing(s, s.o_t, s.v_t)
@@ -44,7 +47,7 @@ class Residual:
         if s.o_t:
             # Rows p are all occupied orbitals and the virtual ones of T: the X₁ transformation mixes them.
             self.L_pv = vectors.gather(slice(0, s.n_occupied + s.v_t), s.active_virtual)
-            self.ladder = Ladder(self.L_pv, vectors.scratch)
+            self.ladder = RunningLadder(self.L_pv.astype(ladder_dtype, copy=False), vectors.scratch)
             self.g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", self.L_ov, self.L_ov)))
 
     def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64) -> Array:
@@ -126,7 +129,7 @@ class Residual:
         omega += (square @ square.T).reshape(omega.shape)
 
         # Ladders
-        (W,) = self.ladder.apply([x2[i, :, i].astype(np.float64, copy=False)])
+        W = self.ladder(x2[i, :, i])
         W_ikjl = W[:, : s.o, :, : s.o] + contract("ikJ,jlJ->ikjl", L_ki, L_ki)
         omega += contract("ikjl,kalb->iajb", W_ikjl.astype(dtype), x2[:, a, :, a])
         W, particle = W.astype(dtype, copy=False), particle.astype(dtype)
@@ -142,7 +145,7 @@ def solve_ground_state(
     s = vectors.space
     if not s.o:  # Brillouin's theorem: Hartree-Fock solves the CCS equations
         return GroundState(0.0, np.zeros((s.n_occupied, s.n_virtual)), None, fock), 0
-    residual = Residual(vectors, fock)
+    residual = Residual(vectors, fock, np.float32 if threshold >= SINGLE_LADDER_LIMIT else np.float64)
     precondition = Preconditioner(holes, residual.packing, s.gaps(fock)[: s.o_t, : s.v_t])
     start = np.zeros(residual.packing.size)
     if s.o_t:

@@ -46,6 +46,25 @@ class Ladder:
         return _join(*results, len(doubles[0]), self._inner)
 
 
+class RunningLadder:
+    """The ladder of a converging sequence of doubles, in double precision from integrals in either.
+
+    In single precision each result is the last plus the ladder of the change, so the rounding noise
+    shrinks with the steps and cannot stall the iteration.
+    """
+
+    def __init__(self, vectors: Array, scratch: Scratch) -> None:
+        self._ladder, self._dtype = Ladder(vectors, scratch), vectors.dtype
+        self._doubles = self._result = np.zeros(())
+
+    def __call__(self, doubles: Array) -> Array:
+        if self._dtype == np.float64:
+            return self._ladder.apply([doubles.astype(np.float64, copy=False)])[0]
+        (change,) = self._ladder.apply([(doubles - self._doubles).astype(self._dtype)])
+        self._doubles, self._result = doubles, self._result + change
+        return self._result
+
+
 def _triangle(n: int) -> int:
     return n * (n + 1) // 2
 
