@@ -23,7 +23,8 @@ def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool)
     """About how many vectors there will be: a little over M for each function at a threshold of 10⁻ᴹ."""
     digits = max(1.0, -math.log10(threshold))
     per_digit = max(1.05, 0.65 + 0.1 * digits)
-    functions = min(n_ao, n_mo) if mo_screening else n_ao
+    # The orbitals have tails on the nearest atoms that are not correlated.
+    functions = min(n_ao, n_mo + 0.1 * min(n_ao - n_mo, 2 * n_mo)) if mo_screening else n_ao
     return min(n_ao * (n_ao + 1) // 2, math.ceil(per_digit * digits * functions))
 
 
@@ -32,7 +33,7 @@ def screening_memory(n_ao: int) -> int:
     return 8 * 5 * n_ao**2 + 40 * min(2 * n_ao, 2048) ** 2
 
 
-def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = False) -> int:
+def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = True) -> int:
     """About the fewest bytes that `decompose` can do with, beyond the interpreter's own.
 
     The counts of pairs are those of condensed matter in augmented basis sets, so they err on the high side.

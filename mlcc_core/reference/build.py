@@ -78,7 +78,7 @@ def _prepare(
     """
     cluster, mol = localizer.cluster, localizer.mol
     if not cluster.atoms_in("frozen").any():
-        density = molecular_density(cluster, mol, solute_orbitals)
+        density = molecular_density(cluster, mol, solute_orbitals, options.algorithm, room)
         whole = _whole_problem(localizer, options.algorithm, room)
         return whole, whole.aufbau(density)
     if options.start == "molecules":

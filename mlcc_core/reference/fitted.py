@@ -10,6 +10,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from mlcc_core.reference.operators import inverse_cholesky
 PAIR_THRESHOLD = 1e-7  # on √(μν|μν)
 METRIC_THRESHOLD = 1e-10
 BLOCK = 128  # fitting functions
+ORBITALS = 256  # that are transformed together
 SLAB = 1000  # AO pairs whose integrals are computed together
 
 Run = tuple[int, int, int]  # a shell, and the first and the end of consecutive partner shells
@@ -38,8 +40,10 @@ class FittedRepulsion:
         per_thread = _thread_bytes(mol, auxiliary)
         self.threads = int(min(lib.num_threads(), 1 + room // per_thread))
         slabs, self.pair_of = _significant_pairs(mol)
-        self.partners = [np.flatnonzero(row >= 0) for row in self.pair_of]
-        self.pairs = [row[row >= 0] for row in self.pair_of]
+        self.shells = []  # each shell's AOs μ, their partners κ, and the pair of each (κ, μ)
+        for first, end in pairwise(mol.ao_loc_nr()):
+            partners = np.flatnonzero(self.pair_of[first] >= 0)
+            self.shells.append((slice(first, end), partners, self.pair_of[partners, first:end]))
         kept, inverse = inverse_cholesky(auxiliary.intor("int2c2e", hermi=1), METRIC_THRESHOLD)
         columns = [slice(first, min(first + BLOCK, len(kept))) for first in range(0, len(kept), BLOCK)]
         self.blocks = _Blocks(
@@ -81,16 +85,16 @@ class FittedRepulsion:
         return 2 * coulomb[self.pair_of] * significant - exchange
 
     def _exchange(self, block: Array, orbitals: Array) -> Array:
-        """K_μν = Σ_iP X_μiP X_νiP, with X_μiP = Σ_κ C_κi B_μκ,P."""
+        """K_μν = Σ_Pi X_μPi X_νPi, with X_μPi = Σ_κ C_κi B_μκ,P."""
         block = block.astype(orbitals.dtype, copy=False)
         n_ao, n_orbitals = orbitals.shape
         exchange = np.zeros((n_ao, n_ao), dtype=orbitals.dtype)
-        for first in range(0, n_orbitals, 2 * BLOCK):
-            batch = np.ascontiguousarray(orbitals[:, first : first + 2 * BLOCK])
-            half = np.empty((n_ao, batch.shape[1], block.shape[1]), dtype=orbitals.dtype)
-            for partners, pairs, row in zip(self.partners, self.pairs, half, strict=True):
-                np.matmul(batch.take(partners, axis=0).T, block.take(pairs, axis=0), out=row)
-            half = half.reshape(n_ao, -1)
+        for first in range(0, n_orbitals, ORBITALS):
+            batch = np.ascontiguousarray(orbitals[:, first : first + ORBITALS])
+            half = np.empty((n_ao, block.shape[1] * batch.shape[1]), dtype=orbitals.dtype)
+            for aos, partners, pairs in self.shells:
+                gathered = block.take(pairs, axis=0).reshape(len(partners), -1)
+                np.matmul(gathered.T, batch.take(partners, axis=0), out=half[aos].reshape(-1, batch.shape[1]))
             exchange += half @ half.T
         return exchange
 
@@ -191,5 +195,5 @@ def _three_centre(mol: gto.Mole, auxiliary: gto.Mole) -> Callable[[Run], Array]:
 def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
     """What one thread holds: two copies of a slab, or a block in both precisions and its X."""
     n_ao = int(mol.nao)
-    n_orbitals = min(n_ao, 2 * BLOCK)
+    n_orbitals = min(n_ao, ORBITALS)
     return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * n_ao * (n_ao * 4 // 5 + n_orbitals) + 4 * n_ao**2)

@@ -5,6 +5,7 @@ reproduce their electrostatic potential.
 """
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,17 +18,17 @@ from mlcc_core.records import Array, Cluster
 from mlcc_core.reference.atoms import atomic_density
 from mlcc_core.reference.operators import (
     CHARGE_BATCH_BYTES,
-    ExactRepulsion,
     charge_positions,
     charge_potential,
     core_hamiltonian,
     orthonormal_basis,
 )
-from mlcc_core.reference.repulsion import SMALL_BASIS, make_repulsion
+from mlcc_core.reference.repulsion import make_repulsion
 from mlcc_core.reference.scf import Problem, converge
 
 logger = logging.getLogger(__name__)
 
+CHEAP_SHARE = 0.4  # of the cluster's AOs: a smaller molecule costs less than the iterations that it saves
 SWEEPS = 40
 CHARGE_THRESHOLD = 1e-4
 SURFACE_POINTS = 50  # per atom
@@ -81,20 +82,19 @@ def split_molecules(cluster: Cluster, mol: gto.Mole) -> list[tuple[Array, Cluste
     return parts
 
 
-def molecular_density(cluster: Cluster, mol: gto.Mole, solute_orbitals: Array | None) -> Array:
+def molecular_density(
+    cluster: Cluster, mol: gto.Mole, solute_orbitals: Array | None, algorithm: str, room: float
+) -> Array:
     """The factor of a start density: the free molecules' where they are cheap, and else their atoms'."""
     owners = ao_atoms(mol)
-    parts = split_molecules(cluster, mol)
     blocks = []
-    for atoms, molecule, electrons in parts:
+    for atoms, molecule, electrons in split_molecules(cluster, mol):
         rows = atoms[owners]
         shape = (rows.sum(), electrons // 2)
         if molecule.solute.all() and solute_orbitals is not None and solute_orbitals.shape == shape:
             factor = solute_orbitals
-        elif len(parts) > 1 and rows.sum() <= SMALL_BASIS and electrons > 0 and electrons % 2 == 0:
-            monomer = Monomer(molecule, "exact", ExactRepulsion.stored_bytes(SMALL_BASIS))
-            monomer.relax(0.0, 1e-3)
-            factor = monomer.occupied
+        elif rows.sum() <= CHEAP_SHARE * mol.nao and electrons > 0 and electrons % 2 == 0:
+            factor = _free_orbitals(molecule, algorithm, room)
         else:
             factor = atomic_density(molecule)
         blocks.append(_embed(factor, rows))
@@ -135,6 +135,14 @@ def polarized_orbitals(cluster: Cluster, mol: gto.Mole, algorithm: str, room: fl
         f"The polarisation of the frozen molecules did not converge in {SWEEPS} sweeps. Look for molecules "
         "that overlap, or give the frozen region a basis without diffuse functions."
     )
+
+
+def _free_orbitals(molecule: Cluster, algorithm: str, room: float) -> Array:
+    monomer = Monomer(molecule, algorithm, room)
+    # An ion that only its surroundings bind may not converge alone; its first orbitals still make a start.
+    with suppress(ConvergenceError):
+        monomer.relax(0.0, 2e-3)
+    return monomer.occupied
 
 
 def _extract(cluster: Cluster, atoms: Array, charge: int) -> Cluster:

@@ -17,7 +17,7 @@ DIIS_SIZE = 12
 DIIS_ITERATIONS = 60
 DIIS_PATIENCE = 10  # iterations without a new smallest gradient
 NEWTON_ITERATIONS = 80
-ROUGH_GRADIENT = 3e-4  # above this, single precision does not slow the convergence
+ROUGH_NOISE = 2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,7 @@ def _extrapolate(
 ) -> tuple[Determinant, bool]:
     """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met."""
     diis = DIIS(size=DIIS_SIZE)
+    rough_floor = max(1e-5, 4 * ROUGH_NOISE * np.abs(problem.basis).max(initial=0.0), 5 * threshold)
     rough, smallest, stalled = True, np.inf, 0
     visited: list[Determinant] = []
     for _ in range(DIIS_ITERATIONS):
@@ -113,7 +114,7 @@ def _extrapolate(
         smallest, stalled = (error, 0) if error < smallest else (smallest, stalled + 1)
         if stalled == DIIS_PATIENCE:
             break
-        rough = rough and error > ROUGH_GRADIENT and stalled < 2
+        rough = rough and error > rough_floor and stalled < 2
         product = state.fock @ state.occupied @ state.occupied.T
         commutator = (product - product.T)[np.tril_indices_from(product, -1)]
         fock = diis.extrapolate(state.fock.ravel().copy(), commutator).reshape(product.shape)
