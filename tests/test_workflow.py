@@ -155,13 +155,14 @@ def test_only_new_frames_are_computed(study, frames):
 def test_a_method_that_does_not_converge_is_left_out_visibly(study):
     hopeless = METHOD | {"name": "hopeless", "thresholds": {"ground_state": "1e-30"}}
     hopeless["thresholds"] |= METHOD["thresholds"]
-    status, output = snakemake(study, methods=[METHOD, hopeless], keep_tensors=True)
+    one_frame = SYSTEM | {"frames": {"stop": 1}, "gas_phase": None}
+    status, output = snakemake(study, systems=[one_frame], methods=[METHOD, hopeless], keep_tensors=True)
     assert status == 0, output
-    assert "5 of 10 calculations did not converge" in output
+    assert "2 of 4 calculations did not converge" in output
     results = study / "work dir/results"
     statuses = pd.read_csv(results / "excitations.csv").groupby("method").status.agg(set)
     assert statuses.to_dict() == {"small": {"converged"}, "hopeless": {"not_converged"}}
-    assert len(list(results.glob("stages/*/*/*/cholesky*"))) == 5
+    assert len(list(results.glob("stages/*/*/*/cholesky*"))) == 2
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ rest as JSON; a parameter with an empty value keeps its default.
 """
 
 import dataclasses
+import gc
 import json
 import sys
 from collections.abc import Sequence
@@ -31,7 +32,11 @@ def run_job(words: Sequence[str]) -> None:
     texts = dict(pair.split("=", 1) for pair in pairs)
     prepare_threads(int(texts.pop("threads")))
     show_progress()
+    # Modules are never garbage, and searching them for it costs a seventh of a job's start-up and exit.
+    gc.disable()
     run = import_module(f"mlcc_core.stages.{stage}").run
+    gc.freeze()
+    gc.enable()
     kinds = get_type_hints(run)
     budget = {"memory": int(texts.pop("mem_mb")) * MB} if "mem_mb" in texts else {}
     run(**budget, **{name: _convert(text, kinds[name]) for name, text in texts.items() if text})
