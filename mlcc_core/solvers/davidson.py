@@ -27,6 +27,7 @@ def davidson(
     `count` give spare roots.
     """
     followed, length = start.shape
+    tolerance = min(threshold, ritz.WIDEST_DEGENERACY)
     capacity = ritz.capacity(followed, count)
     basis, images = (Rows(capacity, length, start.dtype, scratch) for _ in range(2))
     matrix = np.zeros((0, 0))
@@ -34,8 +35,8 @@ def davidson(
     for iteration in range(1, ritz.MAX_ITERATIONS + 1):
         matrix = _extend(matrix, basis, images, new, multiply(new))
         products += len(new)
-        values, coefficients, blocks = ritz.lowest_ritz_pairs(matrix, followed, threshold)
-        wanted = ritz.whole_sets(values, count, threshold)
+        values, coefficients, blocks = ritz.lowest_ritz_pairs(matrix, followed, tolerance)
+        wanted = ritz.whole_sets(values, count, tolerance)
         residuals = images.combine(coefficients, basis.combine(-coefficients @ blocks))
         norms = np.array([np.linalg.norm(residual) for residual in residuals])
         pending = ritz.unfinished(values, norms, wanted, threshold)

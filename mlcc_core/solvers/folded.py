@@ -32,6 +32,7 @@ def folded_davidson(
 ) -> ritz.Roots:
     """As `davidson`. `multiply(vectors, frequencies)` returns the products and their slopes."""
     followed, length = start.shape
+    tolerance = min(threshold, ritz.WIDEST_DEGENERACY)
     vectors, images = np.zeros((0, length)), np.zeros((0, length))
     frequencies, slopes = np.zeros(0), np.zeros(0)
     new, new_frequencies, products = start, start_values.real, 0
@@ -49,9 +50,9 @@ def folded_davidson(
         metric = (expansion * (1 + slopes)) @ inverse
         matrix = (basis @ images.T + expansion * frequencies * slopes) @ inverse
         values, rotation, blocks = ritz.lowest_ritz_pairs(
-            np.linalg.solve(metric, matrix), followed, threshold
+            np.linalg.solve(metric, matrix), followed, tolerance
         )
-        wanted = ritz.whole_sets(values, count, threshold)
+        wanted = ritz.whole_sets(values, count, tolerance)
         coefficients = inverse @ rotation
         roots = rotation.T @ basis
         carried = slopes[:, None] * (coefficients @ blocks - frequencies[:, None] * coefficients)

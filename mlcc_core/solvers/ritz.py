@@ -12,6 +12,8 @@ from mlcc_core.records import Array
 Preconditioner = Callable[[Array, float], Array]
 
 MAX_ITERATIONS = 150
+# Roots closer than the threshold count as degenerate, up to this: a wider one chains a dense spectrum.
+WIDEST_DEGENERACY = 1e-4
 
 
 @dataclass(frozen=True)
