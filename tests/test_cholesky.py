@@ -134,7 +134,7 @@ def test_neither_memory_nor_threads_change_the_vectors(monkeypatch, room):
     with lib.with_omp_threads(3):
         found, tight_summary = vectors_of(mol, coefficients, 1e-8, store=zarr)
     assert tight_summary == summary
-    np.testing.assert_allclose(found, expected, atol=1e-10)
+    np.testing.assert_array_equal(found, expected)
 
 
 def test_no_column_is_computed_twice_when_memory_allows(monkeypatch):

@@ -10,13 +10,15 @@ MARGIN = 40 * MB
 CHUNK_NUMBERS = 2**17  # a chunk holds at least 1 MB
 MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
+GROUP = 16  # columns that are transformed together; the rounding depends on it, so the budget must not
 STRIP_WIDTH = 2048  # candidates that the search updates together
 
 
 def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:
     """Chunks low enough to read a few whole vectors, and narrow enough to hold a strip of all of them."""
     width = math.ceil(n_pairs / math.ceil(n_pairs / MAX_CHUNK_WIDTH))
-    return min(n_vectors, max(MIN_CHUNK_HEIGHT, math.ceil(CHUNK_NUMBERS / width))), width
+    height = max(MIN_CHUNK_HEIGHT, GROUP * math.ceil(CHUNK_NUMBERS / width / GROUP))
+    return min(n_vectors, height), width
 
 
 def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool) -> int:
@@ -44,7 +46,7 @@ def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = 
     height, width = chunk_shape(n_vectors, mo_pairs)
     # Most candidates are gone before half of the pivots are found.
     search = n_vectors * min(ao_pairs, 50 * n_vectors) // 6 + STRIP_WIDTH * (n_vectors + 2000)
-    transformation = height * (ao_pairs + mo_pairs) + 4 * n_ao * n_mo
+    transformation = height * (ao_pairs + mo_pairs) + (GROUP + 3) * n_ao * n_mo
     substitution = 2 * n_vectors * width
     held = n_vectors**2 + 10 * ao_pairs
     return MARGIN + 20 * MB + screening_memory(n_ao) + 8 * (held + max(search, transformation, substitution))

@@ -18,14 +18,12 @@ from threadpoolctl import threadpool_limits
 from mlcc_core.cholesky.columns import Columns
 from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
 from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
-from mlcc_core.cholesky.sizes import chunk_shape
+from mlcc_core.cholesky.sizes import GROUP, chunk_shape
 from mlcc_core.records import Array
 
 log = logging.getLogger(__name__)
 
 Create = Callable[[tuple[int, int], tuple[int, int]], Any]
-
-GROUP = 32  # columns that one thread transforms together, memory permitting
 
 
 def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: Create) -> None:
@@ -40,22 +38,20 @@ def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: C
     substitution = Substitution(basis.factor)
 
     # A thread needs one half-transformed matrix for each column of its group, and three for scratch.
-    per_column, per_half = 8 * (integrals.size + shape[1]), 8 * n_ao * n_mo
-    first_step = height * per_column + 4 * per_half
+    per_column, per_thread = 8 * (integrals.size + shape[1]), 8 * (GROUP + 3) * n_ao * n_mo
+    first_step = height * per_column + per_thread
     second_step = 8 * width * (2 * shape[0] + SOLVE_BLOCK)
     in_memory = isinstance(store, np.ndarray)
     held = whole if in_memory else 0
-    room = columns.make_room(held + first_step, wanted=integrals.threads * (GROUP // 4 + 3) * per_half)
+    room = columns.make_room(held + first_step, wanted=(integrals.threads - 1) * per_thread)
     # The second step comes when every column is forgotten.
     columns.check_fits_alone(held + second_step)
     x = store
-    if not in_memory and room >= whole + max(second_step, integrals.threads * GROUP * per_half):
+    if not in_memory and room >= whole + max(second_step, integrals.threads * per_thread):
         x, room = np.empty(shape), room - whole
-    halves = 4 + room // per_half
-    threads = min(integrals.threads, halves // 4)
-    group = min(GROUP, halves // threads - 3)
-    room -= (threads * (group + 3) - 4) * per_half
-    batch = height * min(math.ceil(2 * group * threads / height), 1 + room // (height * per_column))
+    threads = min(integrals.threads, 1 + room // per_thread)
+    room -= (threads - 1) * per_thread
+    batch = height * min(math.ceil(4 * GROUP * threads / height), 1 + room // (height * per_column))
 
     # Pivots of one shell pair share their integrals, so X holds them side by side.
     order = np.argsort(integrals.shell_pair[basis.pivots], kind="stable")
@@ -63,7 +59,7 @@ def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: C
     with threadpool_limits(1, user_api="blas"):
         for start in range(0, shape[0], batch):
             kets = basis.pivots[order[start : start + batch]]
-            x[start : start + len(kets)] = transformation.apply(columns.block(kets), group, threads)
+            x[start : start + len(kets)] = transformation.apply(columns.block(kets), threads)
             columns.forget(kets)
             if 4 * start // shape[0] < 4 * (start + len(kets)) // shape[0]:
                 log.info("Cholesky vectors: %d of %d transformed", start + len(kets), shape[0])
@@ -93,12 +89,11 @@ class Transformation:
         p, q = np.tril_indices(n_mo)
         self._pq, self._qp = p * n_mo + q, q * n_mo + p
 
-    def apply(self, ao: Array, group: int, threads: int) -> Array:
-        """X[K, pq] from ao[K, αβ], which is spoilt. A thread takes up to `group` rows at a time."""
+    def apply(self, ao: Array, threads: int) -> Array:
+        """X[K, pq] from ao[K, αβ], which is spoilt. A thread takes GROUP rows at a time."""
         ao[:, self._on_diagonal] *= 0.5
         mo = np.empty((len(ao), len(self._pq)))
-        size = min(group, math.ceil(len(ao) / threads))
-        groups = [slice(start, start + size) for start in range(0, len(ao), size)]
+        groups = [slice(start, start + GROUP) for start in range(0, len(ao), GROUP)]
         in_parallel(lambda rows: self._fill(ao[rows], mo[rows]), groups, threads)
         return mo
 

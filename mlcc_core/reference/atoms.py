@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto
 from pyscf.data import elements
 from scipy.linalg import block_diag
 
 from mlcc_core.errors import ConvergenceError, InputError
 from mlcc_core.molecule import build_atom
 from mlcc_core.records import Array, Cluster
-from mlcc_core.reference.operators import core_hamiltonian, orthonormal_basis
+from mlcc_core.reference.operators import contract_integrals, core_hamiltonian, orthonormal_basis
 from mlcc_core.solvers.diis import DIIS
 
 
@@ -52,7 +52,7 @@ def _solve_atom(element: str, basis: str, ecp: str, cartesian: bool) -> FreeAtom
         orbitals = np.array([np.hstack([_lowest(f, *shell) for shell in shells]) for f in fock])
         factors = orbitals * np.sqrt(np.hstack([occupations for _, occupations in shells]))[:, None, :]
         density = factors @ factors.transpose(0, 2, 1)
-        coulomb, exchange = scf.hf.dot_eri_dm(integrals, density, hermi=1)
+        coulomb, exchange = contract_integrals(integrals, density)
         built = hamiltonian + coulomb.sum(axis=0) - exchange
         product = functions.T @ built @ density @ overlap @ functions
         commutator = product - product.transpose(0, 2, 1)

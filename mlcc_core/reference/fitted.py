@@ -100,14 +100,13 @@ class FittedRepulsion:
 
     def _map(self, work: Callable[[Any], Any], items: Sequence) -> Iterator:
         """Each item on one thread, in order. The gathers between the products then run in parallel too."""
-        if self.threads == 1:
-            yield from map(work, items)
-            return
-        with (
-            self.pools.limit(limits=1, user_api="blas"),
-            ThreadPoolExecutor(self.threads, initializer=lib.num_threads, initargs=(1,)) as pool,
-        ):
-            yield from pool.map(work, items)
+        # A threaded BLAS rounds otherwise, and the number of workers follows the budget.
+        with self.pools.limit(limits=1, user_api="blas"):
+            if self.threads == 1:
+                yield from map(work, items)
+                return
+            with ThreadPoolExecutor(self.threads, initializer=lib.num_threads, initargs=(1,)) as pool:
+                yield from pool.map(work, items)
 
 
 class _Blocks:

@@ -6,7 +6,7 @@ Throughout the package a density is D = Z Zᵀ, without the factor 2, and is pas
 from typing import Protocol
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto, lib, scf
 from pyscf.data.nist import BOHR
 from scipy.linalg import lapack
 
@@ -14,6 +14,7 @@ from mlcc_core.records import Array, Cluster
 
 LINEAR_DEPENDENCE = 1e-6
 CHARGE_BATCH_BYTES = 16 * 10**6
+SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fit
 
 
 class Repulsion(Protocol):
@@ -27,7 +28,7 @@ class ExactRepulsion:
     def __init__(self, mol: gto.Mole, room: float) -> None:
         self.mol = mol
         self.integrals = mol.intor("int2e", aosym="s8") if self.stored_bytes(mol.nao) <= room else None
-        if self.integrals is None:
+        if self.integrals is None and mol.nao > SMALL_BASIS:
             self.direct = scf.hf.RHF(mol)
             # Nearly dependent AOs magnify whatever is screened away.
             self.direct.direct_scf_tol = 1e-14
@@ -41,13 +42,20 @@ class ExactRepulsion:
 
     def __call__(self, orbitals: Array, rough: bool = False) -> Array:
         density = orbitals @ orbitals.T
-        if self.integrals is not None:
-            coulomb, exchange = scf.hf.dot_eri_dm(self.integrals, density, hermi=1)
+        if self.integrals is not None or self.mol.nao <= SMALL_BASIS:
+            integrals = self.mol.intor("int2e", aosym="s8") if self.integrals is None else self.integrals
+            coulomb, exchange = contract_integrals(integrals, density)
             return 2 * coulomb - exchange
         # The change of the density screens far more integrals than the density does.
         coulomb, exchange = self.direct.get_jk(self.mol, density - self.density, hermi=1)
         self.density, self.potential = density, self.potential + 2 * coulomb - exchange
         return self.potential
+
+
+def contract_integrals(integrals: Array, density: Array) -> tuple[Array, Array]:
+    """J and K, on one thread: PySCF's threads add their shares in whatever order they finish."""
+    with lib.with_omp_threads(1):
+        return scf.hf.dot_eri_dm(integrals, density, hermi=1)
 
 
 def core_hamiltonian(mol: gto.Mole) -> Array:

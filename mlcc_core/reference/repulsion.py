@@ -5,9 +5,7 @@ from pyscf import gto
 from mlcc_core.records import Cluster
 from mlcc_core.reference.auxiliary import auxiliary_mole
 from mlcc_core.reference.fitted import FittedRepulsion
-from mlcc_core.reference.operators import ExactRepulsion, Repulsion
-
-SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fit
+from mlcc_core.reference.operators import SMALL_BASIS, ExactRepulsion, Repulsion
 
 
 def make_repulsion(cluster: Cluster, mol: gto.Mole, algorithm: str, room: float) -> Repulsion:
