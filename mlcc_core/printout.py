@@ -42,7 +42,7 @@ def _state_lines(result: Result) -> list[str]:
     if result.character is None:
         return []
     energies = result.excitation_energies_ev
-    columns = {
+    columns: dict[str, tuple[Any, str]] = {
         "state": (range(1, len(energies) + 1), "d"),
         "hartree": (result.excitation_energies_hartree, ".8f"),
         "eV": (energies, ".4f"),

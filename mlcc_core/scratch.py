@@ -15,7 +15,7 @@ from mlcc_core.records import Array
 
 Fetch = Callable[[], Array]
 
-READ_BYTES = 16 * 2**20
+STRIP_BYTES = 4 * 2**20
 
 
 class Scratch:
@@ -63,51 +63,57 @@ class Scratch:
         array.tofile(path)
         return read
 
-    def cache(self, build: Fetch, size: int) -> Fetch:
-        """Like `keep`, for an array of `size` bytes that is built anew if the disk is short too."""
-        if size > self.allowance and 4 * size + 2**32 > shutil.disk_usage(self.folder).free:
+    def cache(self, build: Fetch, size: int, on_disk: bool = True) -> Fetch:
+        """Like `keep`, for an array of `size` bytes that is built anew each time if there is no room."""
+        if size > self.allowance and not (on_disk and 4 * size + 2**32 < shutil.disk_usage(self.folder).free):
             return build
         return self.keep(build())
 
 
 class Rows:
-    """Up to `capacity` long vectors: the history of an iterative solver."""
+    """Up to `capacity` long vectors: the history of an iterative solver.
+
+    They lie in strips of columns that fit in the cache, in memory or in a file, with the same arithmetic.
+    """
 
     def __init__(self, capacity: int, length: int, dtype: DTypeLike, scratch: Scratch | None = None) -> None:
         self.count = 0
-        self._length, self._dtype = length, np.dtype(dtype)
-        self._row_bytes = length * self._dtype.itemsize
+        self._capacity, self._length, self._dtype = capacity, length, np.dtype(dtype)
+        width = max(1, STRIP_BYTES // (capacity * self._dtype.itemsize))
+        self._strips = [slice(first, min(first + width, length)) for first in range(0, length, width)]
         self._store: Array | Path
-        if scratch is None or scratch.reserve(self, capacity * self._row_bytes):
-            self._store = np.empty((capacity, length), dtype)
+        if scratch is None or scratch.reserve(self, capacity * length * self._dtype.itemsize):
+            self._store = np.empty(capacity * length, dtype)
         else:
             self._store = scratch.file(self)
             self._store.touch()
 
     def write(self, first: int, rows: Array) -> None:
-        if isinstance(self._store, Path):
-            with self._store.open("r+b") as file:
-                file.seek(first * self._row_bytes)
-                rows.astype(self._dtype, copy=False).tofile(file)
-        else:
-            self._store[first : first + len(rows)] = rows
+        for columns in self._strips:
+            part = rows[:, columns].astype(self._dtype, copy=False)
+            start = self._capacity * columns.start + first * part.shape[1]
+            if isinstance(self._store, Path):
+                with self._store.open("r+b") as file:
+                    file.seek(start * self._dtype.itemsize)
+                    np.ascontiguousarray(part).tofile(file)
+            else:
+                self._store[start : start + part.size].reshape(part.shape)[:] = part
         self.count = max(self.count, first + len(rows))
 
-    def _groups(self) -> Iterator[tuple[slice, Array]]:
-        if not isinstance(self._store, Path):
-            yield slice(0, self.count), self._store[: self.count]
-            return
-        step = max(1, READ_BYTES // self._row_bytes)
-        for first in range(0, self.count, step):
-            size = min(step, self.count - first)
-            rows = np.fromfile(self._store, self._dtype, size * self._length, offset=first * self._row_bytes)
-            yield slice(first, first + size), rows.reshape(size, self._length)
+    def _read(self) -> Iterator[tuple[slice, Array]]:
+        for columns in self._strips if self.count else ():
+            start, size = self._capacity * columns.start, self.count * (columns.stop - columns.start)
+            if isinstance(self._store, Path):
+                strip = np.fromfile(self._store, self._dtype, size, offset=start * self._dtype.itemsize)
+            else:
+                strip = self._store[start : start + size]
+            yield columns, strip.reshape(self.count, -1)
 
     def dot(self, vectors: Array) -> Array:
         """The products of every row with each of `vectors`, as (row, vector)."""
-        products = np.empty((self.count, len(vectors)))
-        for group, rows in self._groups():
-            products[group] = rows @ vectors.T
+        products = np.zeros((self.count, len(vectors)))
+        for columns, strip in self._read():
+            products += strip @ vectors[:, columns].T
         return products
 
     def combine(self, coefficients: Array, total: Array | None = None) -> Array:
@@ -115,8 +121,6 @@ class Rows:
         if total is None:
             total = np.zeros((coefficients.shape[1], self._length), self._dtype)
         weights = coefficients.T.astype(self._dtype)
-        step = max(1, 2**18 // max(1, len(total)))  # so that the temporary stays in the cache
-        for group, rows in self._groups():
-            for first in range(0, self._length, step):
-                total[:, first : first + step] += weights[:, group] @ rows[:, first : first + step]
+        for columns, strip in self._read():
+            total[:, columns] += weights @ strip
         return total

@@ -67,7 +67,7 @@ class Group:
 
     def close(self) -> dict[str, Any]:
         """Write the metadata, and return that of all nodes below by their paths from here."""
-        nodes = {}
+        nodes: dict[str, Any] = {}
         for name, member in self._members.items():
             if isinstance(member, Group):
                 nodes |= {f"{name}/{path}": node for path, node in member.close().items()}
@@ -124,6 +124,14 @@ def recording_failure(path: Path) -> Iterator[None]:
         log.info("No result: %s", error)
         with creating(path) as root:
             root.attributes |= {"status": NOT_CONVERGED, "reason": str(error)}
+
+
+def is_converged(path: Path) -> bool:
+    """Whether there is a store with numbers in it."""
+    try:
+        return path.exists() and bool(_nodes(path))
+    except ConvergenceError:
+        return False
 
 
 def attributes(path: Path) -> dict[str, Any]:

@@ -75,7 +75,8 @@ def within_t(m, flat):
 
 def shared_terms(residual) -> SharedTerms:
     assert isinstance(residual.state, GroundState)
-    return SharedTerms(residual.vectors, residual.fock, residual.state, np.float64)
+    residual.vectors.dress(residual.state.t1)
+    return SharedTerms(residual.vectors, residual.fock, residual.state)
 
 
 @pytest.mark.parametrize("name", WITH_CC2_ONLY + WITH_CCSD)

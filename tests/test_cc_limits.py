@@ -4,13 +4,16 @@ from functools import cache
 
 import numpy as np
 import pytest
-from canonical import canonical
+from canonical import MEMORY, canonical
 from pyscf import cc, tdscf
 from pyscf.cc import eom_rccsd, rccsd
 
 from mlcc_core import memory
-from mlcc_core.cc import workspace
+from mlcc_core.cc.solve import solve
+from mlcc_core.cc.space import Space
+from mlcc_core.cc.workspace import Workspace
 from mlcc_core.errors import InputError
+from mlcc_core.options import SolveOptions
 
 ATOMS = {
     "water": "O 0 0 -.07; H 0 .76 .52; H .05 -.75 .53",
@@ -110,17 +113,20 @@ def test_single_precision_is_as_good_as_its_threshold(sizes):
     np.testing.assert_allclose(rough.singles_weights, tight.singles_weights, atol=1e-3)
 
 
+@pytest.mark.parametrize("threshold", [1e-4, 1e-10])
 @pytest.mark.parametrize("sizes", MULTILEVEL)
-def test_the_least_memory_gives_the_same_result(sizes, monkeypatch):
+def test_the_least_memory_gives_the_same_result(sizes, threshold, monkeypatch):
+    """Also in single precision, where any other order of the sums would show at 1e-8."""
     found = system("water")
-    partition, least = found.mixed(sizes, 0.1), workspace.minimum_memory(sizes, len(found.vectors), 2)
-    ample = found.solve(partition, 2, 1e-10)
+    partition = found.mixed(sizes, 0.1)
+    least = Workspace(Space.from_levels(sizes), len(found.vectors), 2, precise=threshold < 1e-4).least
+    ample = found.solve(partition, 2, threshold)
     monkeypatch.setattr(memory, "resident", lambda: 0)
-    short = found.solve(partition, 2, 1e-10, memory=least)
-    np.testing.assert_allclose(short.excitation_energies, ample.excitation_energies, atol=1e-10)
-    np.testing.assert_allclose(short.oscillator_strengths, ample.oscillator_strengths, atol=1e-9)
+    short = found.solve(partition, 2, threshold, memory=least)
+    np.testing.assert_allclose(short.excitation_energies, ample.excitation_energies, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(short.oscillator_strengths, ample.oscillator_strengths, rtol=0, atol=1e-12)
     with pytest.raises(InputError, match=rf"needs at least {-(-least // 10**6)} MB"):
-        found.solve(partition, 2, memory=least - 1)
+        found.solve(partition, 2, threshold, memory=least - 1)
 
 
 @pytest.mark.parametrize(
@@ -137,8 +143,12 @@ def test_states_that_the_model_does_not_have_are_refused(level, states, options,
         found.solve(found.whole(level), states, **options)
 
 
-def test_single_precision_ladder_integrals_stay_far_below_their_threshold():
+@pytest.mark.parametrize("level", ["cc2", "ccsd"])
+def test_single_precision_integrals_stay_far_below_their_threshold(level):
     found = system("water")
-    running, exact = (found.solve(found.whole("ccsd"), 0, threshold) for threshold in (1e-6, 0.99e-6))
-    assert running.iterations == exact.iterations
-    assert 0 < abs(running.correlation_energy - exact.correlation_energy) < 2e-8
+    single, double = (
+        solve(found.vectors, found.reference, found.whole(level), found.dipole, options, MEMORY)
+        for options in (SolveOptions(0, ground_state_threshold=threshold) for threshold in (1e-6, 0.99e-6))
+    )
+    assert single.iterations == double.iterations
+    assert 0 < abs(single.correlation_energy - double.correlation_energy) < 2e-8

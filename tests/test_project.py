@@ -19,7 +19,7 @@ LAYERS = [
     {"analysis", "snapshots"},
     {"settings", "schema", "textfiles", "result", "console", "machine"},
     {"cc", "character", "cholesky", "molecule", "orbitals", "reference"},
-    {"solvers", "scratch", "store", "chunked"},
+    {"solvers", "scratch", "checkpoints", "store", "chunked"},
     {"records", "options", "memory", "errors"},
 ]
 

@@ -38,10 +38,8 @@ def run_davidson(matrix, count, threshold=1e-9, allowance=np.inf, followed=5):
         lambda x: x @ matrix.T,
         diagonal_preconditioner(matrix),
         start,
-        count,
-        threshold,
+        ritz.Goal("test", count, threshold),
         Scratch(allowance),
-        "test",
     )
 
 
@@ -65,6 +63,12 @@ def test_a_spare_root_that_starts_higher_is_followed_down():
     roots = run_davidson(matrix, 1)
     assert roots.values[0] == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-9)
     assert roots.values[0].real < matrix[0, 0] - 0.01
+
+
+def test_a_dense_spectrum_is_not_one_degenerate_set_at_a_loose_threshold():
+    noise = np.random.default_rng(2).normal(size=(N, N))
+    roots = run_davidson(np.diag(np.linspace(0.3, 0.7, N)) + 1e-3 * (noise + noise.T), 3, 1e-2)
+    assert (roots.count, len(roots.values)) == (3, 5)
 
 
 def test_davidson_survives_a_collapse_of_its_subspace(monkeypatch):
@@ -97,7 +101,7 @@ def test_folded_roots_are_those_of_the_whole_matrix(copies, capacity, monkeypatc
 
     start = np.eye(len(singles))[:6]
     roots = folded_davidson(
-        multiply, diagonal_preconditioner(singles), start, singles.diagonal()[:6], 3, 1e-9, "test"
+        multiply, diagonal_preconditioner(singles), start, singles.diagonal()[:6], ritz.Goal("test", 3, 1e-9)
     )
     expected = np.sort(np.linalg.eigvals(np.block([[singles, up], [down, np.diag(poles)]])).real)
     assert roots.count == 2 + copies

@@ -10,6 +10,7 @@ from pyscf import ao2mo, tdscf
 
 from mlcc_core.cc import doubles
 from mlcc_core.options import PartitionOptions
+from mlcc_core.orbitals import densities
 from mlcc_core.orbitals.partition import partition_orbitals
 
 
@@ -93,3 +94,37 @@ def test_counts_beyond_the_basis_are_cut_with_a_warning():
     partition = split(water(), {"cc2": {"occupied": 4, "virtual": 50}}, states=(1,))
     assert partition.sizes == {"cc2": [4, 8], "ccs": [1, 0]}
     assert "no longer cancels in the shift" in partition.warnings[0]
+
+
+def doubles_of_low_rank_singles(tail, o=28, v=60, n_cholesky=9):
+    """Singles in three holes and four particles, with a `tail` in all, and the factors of their doubles."""
+    generator = np.random.default_rng(5)
+    R = tail * generator.normal(size=(o, v))
+    R[-3:, :4] += generator.normal(size=(3, 4))
+    R /= np.linalg.norm(R)
+    L_oo, L_vv, L_ov = (
+        0.1 * generator.normal(size=(*shape, n_cholesky)) for shape in [(o, o), (v, v), (o, v)]
+    )
+    L_bar = np.einsum("acJ,ic->iaJ", L_vv, R) - np.einsum("ka,kiJ->iaJ", R, L_oo)
+    gaps = np.linspace(0.1, 2, v) - np.linspace(-1.2, -0.4, o)[:, None]
+    return R, doubles.PerturbativeDoubles(L_bar, L_ov, gaps, 0.2)
+
+
+@pytest.mark.parametrize(("tail", "neglected"), [(0, 1e-12), (1e-4, 1e-5)])
+def test_densities_from_the_leading_orbitals_are_the_whole_sums(tail, neglected, monkeypatch):
+    """The error is of first order in the amplitudes that are left out."""
+    monkeypatch.setattr(doubles, "TILE_EDGE", 25)
+    monkeypatch.setattr(densities, "TILE_ROWS", 17)
+    R, x = doubles_of_low_rank_singles(tail)
+    whole = x.rows(slice(0, len(R)))
+    M = R @ R.T + 0.5 * np.einsum("iakb,jakb->ij", whole, whole)
+    N = R.T @ R + 0.5 * np.einsum("iajc,ibjc->ab", whole, whole)
+    counts, doubles_terms = [], densities._doubles_terms
+    monkeypatch.setattr(densities, "_doubles_terms", lambda x, *n: counts.append(n) or doubles_terms(x, *n))
+    for found, expected, singles in zip(
+        densities.transition_densities(R, x, neglected), (M, N), (R @ R.T, R.T @ R), strict=True
+    ):
+        assert np.linalg.norm(found[1] * M.trace() - expected) < neglected**0.5 * np.linalg.norm(
+            expected - singles
+        )
+    assert counts == [(3, 4)]

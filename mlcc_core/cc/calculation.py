@@ -1,29 +1,26 @@
 """One multilevel calculation from the ground state to the strengths, with its changes of precision."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mlcc_core.cc import search, workspace
+from mlcc_core.cc import search
 from mlcc_core.cc.ccsd_jacobian import CCSDJacobian
 from mlcc_core.cc.eigenproblems import DoublesProblem, FoldedProblem, Problem
 from mlcc_core.cc.ground import solve_ground_state
 from mlcc_core.cc.jacobian import SharedTerms
 from mlcc_core.cc.moments import oscillator_strengths
-from mlcc_core.cc.preconditioner import SingleHoleStates
-from mlcc_core.cc.space import Packing, Space
+from mlcc_core.cc.preconditioner import RoughCCS, SingleHoleStates
+from mlcc_core.cc.space import Packing
 from mlcc_core.cc.vectors import Vectors
+from mlcc_core.cc.workspace import SINGLE_EXCITED_LIMIT, Workspace
+from mlcc_core.checkpoints import Checkpoints
 from mlcc_core.errors import ConvergenceError, InputError
 from mlcc_core.records import Array
-from mlcc_core.solvers.ritz import Roots
+from mlcc_core.solvers.ritz import Goal, Roots
 
-log = logging.getLogger(__name__)
-
-# The least residual that single precision is trusted with, per hartree of excitation energy above 1.
-SINGLE_PRECISION_LIMIT = 1e-4
 # Spare roots this close to the wanted ones, in hartree, stay in later solves so that they cannot mix in.
 NEIGHBOURS = 0.004
 
@@ -32,7 +29,7 @@ class Calculation:
     """Call `solve_ground_state`, `solve_excited_states` and `strengths` in this order.
 
     `source` holds the packed Cholesky vectors in the canonical basis of `orbital_energies`, and
-    `rotations` lead from there to the orbitals of `space`. `core` are the holes of a core excitation.
+    `rotations` lead from there to the orbitals of the workspace. `core` are the holes of a core excitation.
     """
 
     problem: Problem
@@ -42,62 +39,54 @@ class Calculation:
         source: Any,
         orbital_energies: Array,
         rotations: tuple[Array, Array] | None,
-        space: Space,
-        states: int,
         core: Sequence[int],
+        workspace: Workspace,
         memory: int,
+        checkpoints: Checkpoints,
     ) -> None:
-        self.space, self.states, self.core = space, states, core
-        if states > (available := Packing(space, core=core).size):
+        s = self.space = workspace.space
+        self.states, self.trials, self.core = workspace.states, workspace.trials, core
+        self.checkpoints = checkpoints
+        if self.states > (available := Packing(s, core=core).size):
             raise InputError(
-                f"{states} states were asked for, but these orbitals give only {available} single "
+                f"{self.states} states were asked for, but these orbitals give only {available} single "
                 "excitations. Ask for fewer states, or use a larger basis."
             )
-        self.scratch, self.trials = workspace.plan(space, source.shape[0], states, memory)
-        self.rotation = np.eye(space.n)
+        self.rotation = np.eye(s.n)
         if rotations is not None:
-            self.rotation[space.occupied, space.occupied], self.rotation[space.virtual, space.virtual] = (
-                rotations
-            )
+            self.rotation[s.occupied, s.occupied], self.rotation[s.virtual, s.virtual] = rotations
         self.fock = self.rotation.T * orbital_energies @ self.rotation
-        self.vectors = Vectors.load(source, rotations, space, self.scratch)
-        self.all_holes = SingleHoleStates(self.vectors, self.fock, range(space.n_occupied))
-        self.holes = SingleHoleStates(self.vectors, self.fock, core) if core else self.all_holes
+        dtype = np.float64 if workspace.precise else np.float32
+        self.vectors = Vectors.load(source, rotations, s, workspace.scratch(memory), dtype)
+        ccs = RoughCCS(source, rotations, self.vectors, self.fock)
+        self.all_holes = SingleHoleStates(ccs, range(s.n_occupied))
+        self.holes = SingleHoleStates(ccs, core) if core else self.all_holes
+        if self.states:
+            self._ccs_roots = search.ccs_start(ccs, self.holes, core, self.states, self.trials)
         self.iterations: dict[str, int] = {}
-
-    def leave_out_doubles(self) -> None:
-        """Make this a CCS calculation, within the memory that was planned for the larger model."""
-        self.space = Space(self.space.n_occupied, self.space.n_virtual)
-        self.vectors = self.vectors.in_space(self.space)
 
     def solve_ground_state(self, threshold: float) -> float:
         """The correlation energy."""
         self.ground, self.iterations["ground_state"] = solve_ground_state(
-            self.vectors, self.fock, self.all_holes, threshold
+            self.vectors, self.fock, self.all_holes, threshold, self.checkpoints["ground_state"]
         )
         return self.ground.energy
 
     def solve_excited_states(self, threshold: float) -> Roots:
         """The lowest right eigenvectors, in single precision as far as that goes."""
-        folded = FoldedProblem(self._shared(np.float32), self.holes, self.core, self.trials)
-        start, values = search.ccs_start(folded, self.holes, self.states)
-        rough = SINGLE_PRECISION_LIMIT * max(1.0, values[self.states - 1])
-        if threshold >= rough:
-            del self.vectors
-        if self.space.o_t:
-            packing = Packing(self.space, self.space.o, self.space.v, self.core)
-            start = search.cc2_start(folded, start, values, self.states, packing)
+        self.vectors.dress(self.ground.t1)
+        shared = self._shared(np.float32)
+        start, values = self._start(shared)
+        rough = SINGLE_EXCITED_LIMIT * max(1.0, values[self.states - 1])
         self._check_folding(values[self.states - 1])
-        self.problem = self._problem(folded.shared)
-        del folded
+        self.problem = self._problem(shared)
+        del shared
         roots = self._solve("right", start, values, self.states, max(threshold, rough))
         if threshold < rough:
             start, values = self._with_neighbours(roots)
             start = start.astype(np.float64)
             del self.problem, roots
-            shared = self._shared(np.float64)
-            del self.vectors
-            self.problem = self._problem(shared)
+            self.problem = self._problem(self._shared(np.float64))
             roots = self._solve("right", start, values, self.states, threshold)
         self._check_folding(roots.values[self.states - 1].real)
         return roots
@@ -105,7 +94,12 @@ class Calculation:
     def strengths(self, right: Roots, dipole: Array, threshold: float) -> Array:
         """The oscillator strength of each converged root, for `dipole` in the canonical basis."""
         start, values = self._with_neighbours(right)
-        left = self._solve("left", self.problem.left_start(start), values, right.count, threshold)
+        saved = self.checkpoints["left_states"].load()
+        if saved and saved["count"] >= right.count:
+            start = saved["vectors"]
+            left = self._solve("left", start, saved["values"], right.count, threshold)
+        else:
+            left = self._solve("left", self.problem.left_start(start), values, right.count, threshold)
         mismatch = np.abs(left.values[: right.count].real - values[: right.count]).max()
         if mismatch > 10 * threshold:
             raise ConvergenceError(
@@ -119,12 +113,29 @@ class Calculation:
             whole = DoublesProblem(whole.jacobian, self.all_holes, (), self.trials)
         elif self.core:
             whole = FoldedProblem(whole.shared, self.all_holes, (), self.trials)
-        multipliers, self.iterations["multipliers"] = whole.multipliers(threshold)
+        multipliers, self.iterations["multipliers"] = whole.multipliers(
+            threshold, self.checkpoints["multipliers"]
+        )
         dipole = self.rotation.T @ dipole @ self.rotation
         return oscillator_strengths(self.problem, right, left, multipliers, dipole, max(10 * threshold, 1e-5))
 
+    def _start(self, shared: SharedTerms) -> tuple[Array, Array]:
+        """Start vectors and their rough energies. Saved ones suffice if they come from as wide a search."""
+        saved = self.checkpoints["excited_states"].load()
+        if saved and saved["count"] >= self.states:
+            return saved["vectors"], saved["values"]
+        start, values = self._ccs_roots
+        if self.space.o_t:
+            folded = FoldedProblem(shared, self.holes, self.core, self.trials)
+            packing = Packing(self.space, self.space.o, self.space.v, self.core)
+            start, values = search.cc2_start(folded, start, values, self.states, packing)
+        if saved:
+            count = int(saved["count"])
+            start, values = search.with_known(saved["vectors"][:count], saved["values"], start, values)
+        return start, values
+
     def _shared(self, dtype: DTypeLike) -> SharedTerms:
-        return SharedTerms(self.vectors, self.fock, self.ground, dtype)
+        return SharedTerms(self.vectors.in_precision(dtype), self.fock, self.ground)
 
     def _problem(self, shared: SharedTerms) -> Problem:
         if self.ground.x2 is None:
@@ -132,9 +143,10 @@ class Calculation:
         return DoublesProblem(CCSDJacobian(shared, self.ground.x2), self.holes, self.core, self.trials)
 
     def _solve(self, side: str, start: Array, values: Array, count: int, threshold: float) -> Roots:
-        name = "excited states" if side == "right" else "left states"
-        roots = self.problem.solve(side, start, values, count, threshold, name)
-        for key, number in ((name.replace(" ", "_"), roots.iterations), (f"{side}_products", roots.products)):
+        name = "excited_states" if side == "right" else "left_states"
+        goal = Goal(name.replace("_", " "), count, threshold, self.checkpoints[name])
+        roots = self.problem.solve(side, start, values, goal)
+        for key, number in ((name, roots.iterations), (f"{side}_products", roots.products)):
             self.iterations[key] = self.iterations.get(key, 0) + number
         return roots
 

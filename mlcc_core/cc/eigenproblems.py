@@ -15,11 +15,12 @@ from mlcc_core.cc.jacobian import FoldedJacobian, SharedTerms
 from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import batches, spin_adapted, spin_adapted_block
+from mlcc_core.checkpoints import Checkpoint
 from mlcc_core.records import Array
 from mlcc_core.solvers.davidson import davidson
 from mlcc_core.solvers.diis import find_root
 from mlcc_core.solvers.folded import folded_davidson
-from mlcc_core.solvers.ritz import Roots
+from mlcc_core.solvers.ritz import Goal, Roots
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class FoldedProblem:
         self.packing = Packing(shared.space, core=core)
         self.precondition = holes.solve
 
-    def solve(self, side: str, start: Array, values: Array, count: int, threshold: float, name: str) -> Roots:
+    def solve(self, side: str, start: Array, values: Array, goal: Goal) -> Roots:
         """The lowest roots on the `right` or `left`, from start vectors and their rough `values`."""
         product = self.jacobian.right if side == "right" else self.jacobian.left
 
@@ -51,9 +52,9 @@ class FoldedProblem:
             return images, slopes
 
         start = start.astype(self.shared.dtype)
-        return folded_davidson(multiply, self.precondition, start, values, count, threshold, name)
+        return folded_davidson(multiply, self.precondition, start, values, goal)
 
-    def multipliers(self, threshold: float) -> tuple[Amplitudes, int]:
+    def multipliers(self, threshold: float, checkpoint: Checkpoint) -> tuple[Amplitudes, int]:
         """The solution of Aᵀ t̄ = -η, and the number of iterations."""
 
         def residual(vector: Array) -> Array:
@@ -61,7 +62,9 @@ class FoldedProblem:
 
         precondition = partial(self.precondition, shift=0.0)
         start, scratch = np.zeros(self.packing.size), self.shared.vectors.scratch
-        vector, iterations = find_root(residual, precondition, start, threshold, scratch, "multipliers")
+        vector, iterations = find_root(
+            residual, precondition, start, threshold, scratch, "multipliers", checkpoint=checkpoint
+        )
         singles = self._singles(vector)
         return _left(singles, self.jacobian.left_doubles(singles, 0.0, energy=True)), iterations
 
@@ -109,14 +112,12 @@ class DoublesProblem:
                 images[m][row] = self.packing.pack(singles[row], doubles.pop())
         return images
 
-    def solve(self, side: str, start: Array, values: Array, count: int, threshold: float, name: str) -> Roots:
+    def solve(self, side: str, start: Array, values: Array, goal: Goal) -> Roots:
         """The lowest roots on the `right` or `left`. The start vectors are overwritten."""
         multiply, start = partial(self.multiply, side), start.astype(self.shared.dtype, copy=False)
-        return davidson(
-            multiply, self.precondition, start, count, threshold, self.shared.vectors.scratch, name
-        )
+        return davidson(multiply, self.precondition, start, goal, self.shared.vectors.scratch)
 
-    def multipliers(self, threshold: float) -> tuple[Amplitudes, int]:
+    def multipliers(self, threshold: float, checkpoint: Checkpoint) -> tuple[Amplitudes, int]:
         """The solution of Aᵀ t̄ = -η, and the number of iterations."""
         gradient = self.packing.pack(*self.jacobian.energy_gradient())
 
@@ -125,7 +126,9 @@ class DoublesProblem:
 
         start = 2 * self.packing.pack(self.shared.ground.t1, spin_adapted(self.jacobian.x2))
         start, scratch = start.astype(self.shared.dtype), self.shared.vectors.scratch
-        vector, iterations = find_root(residual, self.precondition, start, threshold, scratch, "multipliers")
+        vector, iterations = find_root(
+            residual, self.precondition, start, threshold, scratch, "multipliers", checkpoint=checkpoint
+        )
         return self.left_amplitudes(vector, 0.0), iterations
 
     def left_start(self, right_vectors: Array) -> Array:

@@ -12,11 +12,9 @@ from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted, symmetrised
 from mlcc_core.cc.vectors import Vectors
+from mlcc_core.checkpoints import Checkpoint
 from mlcc_core.records import Array
 from mlcc_core.solvers.diis import find_root
-
-# Ladder integrals in single precision change the residual by about a tenth of this.
-SINGLE_LADDER_LIMIT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Residual:
 
     state: GroundState
 
-    def __init__(self, vectors: Vectors, fock: Array, ladder_dtype: DTypeLike = np.float64) -> None:
+    def __init__(self, vectors: Vectors, fock: Array) -> None:
         s = self.space = vectors.space
         self.vectors, self.fock = vectors, fock
         self.packing = Packing(s, s.o_t, s.v_t)
@@ -47,21 +45,23 @@ class Residual:
         if s.o_t:
             # Rows p are all occupied orbitals and the virtual ones of T: the X₁ transformation mixes them.
             self.L_pv = vectors.gather(slice(0, s.n_occupied + s.v_t), s.active_virtual)
-            self.ladder = RunningLadder(self.L_pv.astype(ladder_dtype, copy=False), vectors.scratch)
-            self.g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", self.L_ov, self.L_ov)))
+            self.ladder = RunningLadder(self.L_pv, vectors.scratch)
+            L_ov = self.L_ov.astype(np.float64, copy=False)
+            self.g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", L_ov, L_ov)))
 
     def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64) -> Array:
-        """The packed residual, with the terms over doubles in precision `dtype`.
+        """The packed residual, with its products in precision `dtype`.
 
         Φ = (1 - t₁) (F + G[t₁] + E[Y]) (1 + t₁),    Ω[I,A] = Φ[A,I] + Σ u[i,a,k,c] Φ[k,c]
         """
         s, t1 = self.space, self.packing.singles(amplitudes)
-        (field,), (half,) = self.vectors.respond(t1[None], s.n)
+        vectors = self.vectors.in_precision(dtype)
+        (field,), (half,) = vectors.respond(t1[None], s.n)
         L_oo = half[:, s.occupied] + self.L_io  # L̃[J,K,i] as [i,K,J]
         L_vo = half[:, s.active_virtual] + self.L_ov  # L̃[J,a,i] as [i,a,J]
         del half
-        L_vo -= t1[:, : s.v].T @ L_oo
-        L_vo = L_vo.astype(dtype, copy=False)
+        L_oo, L_vo = L_oo.astype(dtype, copy=False), L_vo.astype(dtype, copy=False)
+        L_vo -= t1[:, : s.v].T.astype(dtype) @ L_oo
 
         # X₁ and E leave the occupied-virtual block alone, so Φ[k,c] is known and rides as one more vector.
         fock_ov = (self.fock + field)[s.active_occupied, s.active_virtual, None]
@@ -73,7 +73,7 @@ class Residual:
         else:
             x2, y = None, PerturbativeDoubles(None, L_vo, s.gaps(self.fock)).times(L_ov)
         energy = np.vdot(t1, field[s.occupied, s.virtual]) + np.einsum("iaJ,iaJ", y[..., :-1], self.L_ov)
-        effective = dress(self.fock + field + self.vectors.doubles_field(y[None])[0], t1)
+        effective = dress(self.fock + field + vectors.doubles_field(y[None])[0], t1)
         self.state = GroundState(float(energy), t1, x2, effective)
 
         omega1 = effective[s.virtual, s.occupied].T.copy()
@@ -103,11 +103,11 @@ class Residual:
         """The CCSD doubles residual. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
         s, dtype = self.space, x2.dtype
         i, a = slice(0, s.o_t), slice(0, s.v_t)
-        particle = np.hstack([-t1[:, a].T, np.eye(s.v_t)])  # ã = Σ particle[a,p] p
+        particle = np.hstack([-t1[:, a].T, np.eye(s.v_t)]).astype(dtype)  # ã = Σ particle[a,p] p
         L_ki = np.ascontiguousarray(L_oo[i, : s.o])  # as [i,k,J]
 
         # Rings
-        g_kiac = contract("ikJ,pcJ->ikpc", L_ki, self.L_pv)
+        g_kiac = contract("ikJ,pcJ->ikpc", L_ki, self.L_pv.astype(dtype, copy=False))
         g_kiac = np.ascontiguousarray((particle @ g_kiac).swapaxes(1, 2), dtype)  # as [i,a,k,c]
         g_exchange, x_exchanged = self.g_exchange.astype(dtype, copy=False), exchanged(x2).copy()
         ring = g_kiac - 0.5 * contract("iald,ldkc->iakc", x_exchanged[i, a], g_exchange)
@@ -132,20 +132,19 @@ class Residual:
         W = self.ladder(x2[i, :, i])
         W_ikjl = W[:, : s.o, :, : s.o] + contract("ikJ,jlJ->ikjl", L_ki, L_ki)
         omega += contract("ikjl,kalb->iajb", W_ikjl.astype(dtype), x2[:, a, :, a])
-        W, particle = W.astype(dtype, copy=False), particle.astype(dtype)
-        W = contract("ipjq,bq->ipjb", W, particle)
+        W = contract("ipjq,bq->ipjb", W.astype(dtype, copy=False), particle)
         omega += (particle @ W.reshape(s.o_t, particle.shape[1], -1)).reshape(omega.shape)
         return omega
 
 
 def solve_ground_state(
-    vectors: Vectors, fock: Array, holes: SingleHoleStates, threshold: float
+    vectors: Vectors, fock: Array, holes: SingleHoleStates, threshold: float, checkpoint: Checkpoint
 ) -> tuple[GroundState, int]:
     """The converged ground state, and the number of iterations."""
     s = vectors.space
     if not s.o:  # Brillouin's theorem: Hartree-Fock solves the CCS equations
         return GroundState(0.0, np.zeros((s.n_occupied, s.n_virtual)), None, fock), 0
-    residual = Residual(vectors, fock, np.float32 if threshold >= SINGLE_LADDER_LIMIT else np.float64)
+    residual = Residual(vectors, fock)
     precondition = Preconditioner(holes, residual.packing, s.gaps(fock)[: s.o_t, : s.v_t])
     start = np.zeros(residual.packing.size)
     if s.o_t:
@@ -155,6 +154,6 @@ def solve_ground_state(
         del mp2
     rough = partial(residual, dtype=np.float32)
     _, iterations = find_root(
-        residual, precondition, start, threshold, vectors.scratch, "ground state", rough
+        residual, precondition, start, threshold, vectors.scratch, "ground state", rough, checkpoint
     )
     return residual.state, iterations

@@ -12,9 +12,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from mlcc_core.cc.doubles import Doubles, PerturbativeDoubles, StoredDoubles
+from mlcc_core.cc.doubles import CachedDoubles, Doubles, PerturbativeDoubles, StoredDoubles
 from mlcc_core.cc.ground import GroundState
 from mlcc_core.cc.tensors import commutator, spin_adapted
 from mlcc_core.cc.vectors import Vectors
@@ -26,13 +25,13 @@ class SharedTerms:
 
     A product calls `open`, forms its doubles and Y[r], and calls `close`. A transposed product
     calls their transposes in the other order. `L_ov` and every Y carry one vector more than the
-    others, for Φ[k,c].
+    others, for Φ[k,c]. `vectors` are already X₁-transformed.
     """
 
-    def __init__(self, vectors: Vectors, fock: Array, ground: GroundState, dtype: DTypeLike) -> None:
+    def __init__(self, vectors: Vectors, fock: Array, ground: GroundState) -> None:
         s = self.space = vectors.space
-        self.dtype = np.dtype(dtype)
-        self.vectors = vectors.dressed(ground.t1, dtype)
+        self.vectors = vectors
+        dtype = self.dtype = vectors.dtype
         self.fock, self.gaps = fock.astype(dtype), s.gaps(fock)
         self.effective_fock = ground.effective_fock.astype(dtype)
         self.L_oo = self.vectors.gather(s.occupied, s.active_occupied, transposed=True)  # [i,K,J]
@@ -45,9 +44,7 @@ class SharedTerms:
     def ground_doubles(self) -> Doubles:
         if self.ground.x2 is not None:
             return StoredDoubles(spin_adapted(self.ground.x2.astype(self.dtype, copy=False)))
-        doubles = PerturbativeDoubles(None, self.L_vo, self.gaps)
-        fits = self.vectors.scratch.reserve(self, self.gaps.size**2 * self.dtype.itemsize)
-        return doubles.stored() if fits else doubles
+        return CachedDoubles(PerturbativeDoubles(None, self.L_vo, self.gaps), self.vectors.scratch)
 
     def open(self, singles: Array) -> tuple[Array, Array]:
         """Φ̄ without its doubles term, and L̄ as [m,i,a,J]."""
@@ -90,13 +87,6 @@ class SharedTerms:
     def _times_u(self, matrices: Array) -> Array:
         """Σ u[i,a,k,c] M[m,k,c]."""
         return self.ground_doubles.times(matrices.transpose(1, 2, 0).copy()).transpose(2, 0, 1)
-
-
-def ccs_product(vectors: Vectors, fock: Array, singles: Array) -> Array:
-    """σ[m,I,A] = ([F, R] + G[R])[A,I], the Jacobian when there are no amplitudes and no doubles."""
-    s = vectors.space
-    field, _ = vectors.respond(singles, s.n_occupied, active=False)
-    return (field + commutator(fock, singles))[:, s.virtual, s.occupied].mT
 
 
 class FoldedJacobian:

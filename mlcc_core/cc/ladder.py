@@ -34,7 +34,7 @@ class Ladder:
         for pq, fetch in self._blocks:
             for part, result, integrals in zip(parts, results, fetch(), strict=True):
                 np.matmul(part, integrals.T, out=result[:, pq])
-        return _join(*results, len(doubles[0]), self._outer)
+        return _join(results, len(doubles[0]), self._outer)
 
     def apply_transposed(self, doubles: list[Array]) -> list[Array]:
         """Σ (pc|qd) x[i,p,j,q] for each of `doubles`."""
@@ -43,7 +43,7 @@ class Ladder:
         for pq, fetch in self._blocks:
             for part, result, integrals in zip(parts, results, fetch(), strict=True):
                 result += part[:, pq] @ integrals
-        return _join(*results, len(doubles[0]), self._inner)
+        return _join(results, len(doubles[0]), self._inner)
 
 
 class RunningLadder:
@@ -103,8 +103,9 @@ def _split(doubles: list[Array]) -> tuple[Array, Array]:
     return plus.reshape(-1, len(c)), minus.reshape(-1, len(c))
 
 
-def _join(plus: Array, minus: Array, o: int, v: int) -> list[Array]:
+def _join(parts: list[Array], o: int, v: int) -> list[Array]:
     """Whole doubles from their two packed parts."""
+    plus, minus = parts
     a, b = np.indices((v, v))
     place = np.maximum(a, b) * (np.maximum(a, b) + 1) // 2 + np.minimum(a, b)
     sign = np.sign(a - b).astype(plus.dtype)

@@ -63,7 +63,7 @@ def _moments(
     ground[s.virtual, s.occupied] = multipliers.singles.T
     excitation[s.virtual, s.occupied] = left.singles.T
     deexcitation[s.occupied, s.virtual] = 2 * right.singles
-    norm, ground_weight = np.vdot(left.singles, right.singles), np.vdot(multipliers.singles, right.singles)
+    norm, ground_weight = _dot(left.singles, right.singles), _dot(multipliers.singles, right.singles)
     for i in row_batches(s.o, s.v):
         x2, r2, l2, t_bar = shared.ground_doubles.rows(i), right.rows(i), left.rows(i), multipliers.rows(i)
         norm, ground_weight = norm + 0.5 * _dot(l2, r2), ground_weight + 0.5 * _dot(t_bar, r2)
@@ -76,7 +76,7 @@ def _moments(
     deexcitation -= ground_weight * ground
     from_state = contract("xPQ,PQ->x", dipole, deexcitation)
     from_state += [np.vdot(commutator(component, right.singles[None]), ground) for component in dipole]
-    return from_state, contract("xPQ,PQ->x", dipole, excitation), float(norm)
+    return from_state, contract("xPQ,PQ->x", dipole, excitation), norm
 
 
 def _add_density(density: Array, s: Space, l1: Array, l2: Array | None, x2: Array) -> None:

@@ -1,11 +1,15 @@
-"""A cheap model of the Jacobian, which gives the start vectors and preconditions every solver."""
+"""Cheap models of the Jacobian, which give the start vectors and precondition every solver.
+
+They decide how fast a solver converges, and not to what.
+"""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mlcc_core.cc.space import Packing
-from mlcc_core.cc.tensors import batches, contract
+from mlcc_core.cc.tensors import batches, commutator, contract
 from mlcc_core.cc.vectors import BLOCK_BYTES, Vectors
 from mlcc_core.records import Array
 
@@ -13,33 +17,87 @@ from mlcc_core.records import Array
 SMALLEST_DENOMINATOR = 0.05
 
 
-class SingleHoleStates:
-    """The CCS states with the hole held in one canonical orbital I: the eigenvectors of
+def compressed_count(n_occupied: int, n_cholesky: int) -> int:
+    """How many combinations of the vectors give (IK|AC) well enough for a start."""
+    return min(n_cholesky, n_occupied * (n_occupied + 1) // 2, 20 + 4 * n_occupied)
 
-        F[A,B] - F[I,I] - (II|AB) + 2 (IA|IB).
+
+class RoughCCS:
+    """The CCS matrix F[A,C] - F[I,K] + 2 (IA|KC) - (IK|AC), with the last term from few vectors.
+
+    Products of two occupied orbitals span a small part of what the Cholesky vectors do, and all of the
+    O(N⁴) cost of CCS is in that term. `source` and `rotations` are those that `vectors` were loaded from.
+    """
+
+    def __init__(
+        self, source: Any, rotations: tuple[Array, Array] | None, vectors: Vectors, fock: Array
+    ) -> None:
+        s = self.space = vectors.space
+        self.fock, self.scratch = fock, vectors.scratch
+        self._exchange = Vectors.load(_compress(source, s.n_occupied), rotations, s, self.scratch, np.float32)
+        self._coulomb = [
+            self.scratch.keep(L[:, s.occupied, s.virtual].astype(np.float32)) for _, L in vectors
+        ]
+        self.n_cholesky = vectors.count
+
+    def product(self, singles: Array) -> Array:
+        """σ[m,I,A] for R[m,K,C]."""
+        s, flat = self.space, singles.reshape(len(singles), -1)
+        sigma = commutator(self.fock.astype(singles.dtype), singles)[:, s.virtual, s.occupied].mT.copy()
+        for fetch in self._coulomb:
+            L_ov = fetch().reshape(-1, flat.shape[1])
+            sigma += (2 * (flat @ L_ov.T) @ L_ov).reshape(sigma.shape)
+        for _, L in self._exchange:
+            half = contract("mKC,JAC->mKJA", singles, L[:, s.virtual, s.virtual])
+            L_oo = L[:, s.occupied, s.occupied].transpose(2, 1, 0).reshape(s.n_occupied, -1)
+            sigma -= L_oo @ half.reshape(len(singles), -1, s.n_virtual)
+        return sigma
+
+    def hole_blocks(self, holes: Array) -> Array:
+        """F[A,B] - (II|AB) + 2 (IA|IB) for each column I of `holes`."""
+        s, holes = self.space, holes.astype(np.float32)
+        L_IA = np.concatenate([holes.T @ fetch() for fetch in self._coulomb]).swapaxes(0, 1)
+        blocks = self.fock[s.virtual, s.virtual] + 2 * L_IA.mT @ L_IA
+        for _, L in self._exchange:
+            L_II = (L[:, s.occupied, s.occupied] @ holes * holes).sum(axis=1)
+            blocks -= contract("JI,JPQ->IPQ", L_II, L)[:, s.virtual, s.virtual]
+        return blocks
+
+
+def _compress(source: Any, n_occupied: int) -> Array:
+    """The combinations of packed vectors that carry most of their occupied block."""
+    n_cholesky, n_pairs = source.shape
+    L_oo = source[:, : n_occupied * (n_occupied + 1) // 2]
+    # The leading left singular vectors, by subspace iteration
+    basis = np.random.default_rng(0).normal(size=(n_cholesky, compressed_count(n_occupied, n_cholesky)))
+    for _ in range(2):
+        basis = np.linalg.qr(L_oo @ np.linalg.qr(L_oo.T @ basis)[0])[0]
+    compressed = np.zeros((basis.shape[1], n_pairs), np.float32)
+    height, width = getattr(source, "chunks", source.shape)
+    height *= max(1, BLOCK_BYTES // (8 * height * width))
+    for pq in (slice(first, first + width) for first in range(0, n_pairs, width)):
+        for J in (slice(first, first + height) for first in range(0, n_cholesky, height)):
+            compressed[:, pq] += basis[J].T.astype(np.float32) @ source[J, pq].astype(np.float32)
+    return compressed
+
+
+class SingleHoleStates:
+    """The CCS states with the hole held in one canonical orbital I, for each of `holes`.
 
     Orbital energy differences alone put valence states far above Rydberg states in a diffuse
     basis, and a solver started from them misses the valence states.
     """
 
-    def __init__(self, vectors: Vectors, fock: Array, holes: Sequence[int]) -> None:
-        s = vectors.space
-        hole_energies, self._rotation = np.linalg.eigh(fock[np.ix_(holes, holes)])
+    def __init__(self, ccs: RoughCCS, holes: Sequence[int]) -> None:
+        s = ccs.space
+        hole_energies, self._rotation = np.linalg.eigh(ccs.fock[np.ix_(holes, holes)])
+        orbitals = np.eye(s.n_occupied)[:, holes] @ self._rotation
         self.energies = np.empty((len(holes), s.n_virtual))
         self._states = []
-        for batch in batches(len(holes), 2 * BLOCK_BYTES // (8 * s.n * max(s.n, vectors.count))):
-            canonical = self._rotation[:, batch]
-            L_IA = np.empty((canonical.shape[1], vectors.count, s.n_virtual))
-            coulomb = np.zeros((canonical.shape[1], s.n, s.n))
-            for J, L in vectors:
-                L_IQ = contract("KI,JKQ->IJQ", canonical, L[:, holes])
-                L_IA[:, J] = L_IQ[..., s.virtual]
-                L_II = np.einsum("IJK,KI->IJ", L_IQ[..., holes], canonical)
-                coulomb += contract("IJ,JPQ->IPQ", L_II, L)
-            matrices = fock[s.virtual, s.virtual] - coulomb[:, s.virtual, s.virtual] + 2 * L_IA.mT @ L_IA
-            energies, states = np.linalg.eigh(matrices)
+        for batch in batches(len(holes), 2 * BLOCK_BYTES // (4 * s.n * max(4 * s.n, ccs.n_cholesky))):
+            energies, states = np.linalg.eigh(ccs.hole_blocks(orbitals[:, batch]))
             self.energies[batch] = energies - hole_energies[batch, None]
-            self._states += [vectors.scratch.keep(state.astype(np.float32)) for state in states]
+            self._states += [ccs.scratch.keep(state.astype(np.float32)) for state in states]
 
     def lowest(self, count: int) -> Array:
         """The lowest `count` states, as packed singles."""

@@ -4,23 +4,24 @@ A solver never leaves the symmetries of its start vectors, and each level puts t
 another order. So every level passes on all roots that the next might bring below the last one wanted.
 """
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from mlcc_core.cc.eigenproblems import FoldedProblem
-from mlcc_core.cc.jacobian import ccs_product
-from mlcc_core.cc.preconditioner import SingleHoleStates
+from mlcc_core.cc.preconditioner import RoughCCS, SingleHoleStates
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import batches, symmetrised
 from mlcc_core.records import Array
 from mlcc_core.solvers.davidson import davidson
-from mlcc_core.solvers.ritz import Roots, whole_sets
+from mlcc_core.solvers.ritz import Goal, Roots, whole_sets
 
 # How far a level can move a state relative to the others, in hartree. CC2 lowers Rydberg and
 # charge-transfer states of lone pairs by up to 4 eV from CCS, and CCSD takes about 1 eV of that back.
 CCS_WINDOW = 0.15
 CC2_WINDOW = 0.04
+ROUGH_WINDOW = 0.02  # from the rough CCS matrix to the true one
 
 START_THRESHOLD = 1e-2
 DEGENERATE = 1e-3  # as far as roots at START_THRESHOLD can tell
@@ -39,30 +40,34 @@ def within(roots: Roots, count: int, window: float, most: int) -> tuple[Array, A
     return roots.vectors[:size], values[:size]
 
 
-def ccs_start(problem: FoldedProblem, holes: SingleHoleStates, count: int) -> tuple[Array, Array]:
+def ccs_start(
+    ccs: RoughCCS, holes: SingleHoleStates, core: Sequence[int], count: int, trials: int
+) -> tuple[Array, Array]:
     """Rough CCS roots and their energies."""
-    shared, packing = problem.shared, problem.packing
+    packing = Packing(ccs.space, core=core)
 
     def multiply(vectors: Array) -> Array:
-        parts = (packing.singles(vectors[m]) for m in batches(len(vectors), problem.trials))
-        return np.vstack([packing.pack_singles(ccs_product(shared.vectors, shared.fock, R)) for R in parts])
+        parts = (packing.singles(vectors[m]) for m in batches(len(vectors), trials))
+        return np.vstack([packing.pack_singles(ccs.product(singles)) for singles in parts])
 
-    wanted = min(most_followed(count) if shared.space.o else count, packing.size)
-    start = holes.lowest(most_followed(count) + 8).astype(shared.dtype)
-    roots = davidson(
-        multiply, holes.solve, start, wanted, START_THRESHOLD, shared.vectors.scratch, "CCS start"
-    )
-    return within(roots, count, CCS_WINDOW, most_followed(count))
+    wanted = min(most_followed(count) if ccs.space.o else count + 2, packing.size)
+    start = holes.lowest(most_followed(count) + 8).astype(np.float32)
+    roots = davidson(multiply, holes.solve, start, Goal("CCS start", wanted, START_THRESHOLD), ccs.scratch)
+    return within(roots, count, CCS_WINDOW if ccs.space.o else ROUGH_WINDOW, most_followed(count))
 
 
-def cc2_start(problem: FoldedProblem, start: Array, values: Array, count: int, packing: Packing) -> Array:
+def cc2_start(
+    problem: FoldedProblem, start: Array, values: Array, count: int, packing: Packing
+) -> tuple[Array, Array]:
     """Rough CC2 roots on the ground state of `problem`, with their doubles, packed for MLCCSD."""
     s = problem.shared.space
     most = most_followed(count) - 4
     # Folding fails where the doubles' orbital energies begin, and such roots start from CCS instead.
     foldable = values < packing.pair_gaps(problem.shared.gaps).min() - CCS_WINDOW
     if foldable.all():
-        roots = problem.solve("right", start, values, min(most, len(start)), START_THRESHOLD, "CC2 start")
+        roots = problem.solve(
+            "right", start, values, Goal("CC2 start", min(most, len(start)), START_THRESHOLD)
+        )
         start, values = within(roots, count, CC2_WINDOW, most)
 
     # Doubly excited states lie near the sum of two single excitations, and up to a quarter lower.
@@ -78,4 +83,16 @@ def cc2_start(problem: FoldedProblem, start: Array, values: Array, count: int, p
     for row, (m, n) in enumerate(doubly, len(start)):
         product = np.multiply.outer(singles[m, : s.o, : s.v], singles[n, : s.o, : s.v])
         packed[row] = packing.pack(0 * singles[m], symmetrised(product))
-    return packed
+    return packed, np.append(values, [values[m] + values[n] for m, n in doubly])
+
+
+def with_known(known: Array, known_values: Array, start: Array, values: Array) -> tuple[Array, Array]:
+    """Put roots that were converged earlier in the place of the start vectors that resemble them most."""
+    start, values = start.copy(), values.copy()
+    overlaps = np.abs(known @ start.T) / np.linalg.norm(start, axis=1)
+    for row, (vector, value) in enumerate(zip(known, known_values, strict=False)):
+        nearest = overlaps[row].argmax()
+        if overlaps[row, nearest] > 0.5:
+            start[nearest], values[nearest] = vector, value
+            overlaps[:, nearest] = 0
+    return start, values

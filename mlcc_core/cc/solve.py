@@ -1,6 +1,7 @@
 """From Cholesky vectors and a partition to energies, strengths and singles."""
 
 import time
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,17 @@ import numpy as np
 from mlcc_core.cc.calculation import Calculation
 from mlcc_core.cc.core_holes import find_core_holes
 from mlcc_core.cc.space import Space
+from mlcc_core.cc.workspace import Workspace, needs_double_precision
+from mlcc_core.checkpoints import NO_CHECKPOINTS, Checkpoints
 from mlcc_core.options import SolveOptions
 from mlcc_core.records import CORRELATED_REGIONS, Array, Partition, Reference, Solution
 
 LEAST_SINGLES_WEIGHT = 0.7
+
+
+def solve_workspace(space: Space, n_cholesky: int, options: SolveOptions, core: bool) -> Workspace:
+    precise = needs_double_precision(options.ground_state_threshold, options.excited_state_threshold, core)
+    return Workspace(space, n_cholesky, options.states, precise)
 
 
 def solve(
@@ -21,6 +29,7 @@ def solve(
     dipole: Array,
     options: SolveOptions,
     memory: int,
+    checkpoints: Checkpoints = NO_CHECKPOINTS,
 ) -> Solution:
     """Solve the model that the levels of `partition` define.
 
@@ -40,7 +49,11 @@ def solve(
     core = find_core_holes(options.core_orbitals, U_o.T @ reference.core, o_highest)
     canonical = all(np.array_equal(U, np.eye(len(U))) for U in (U_o, U_v))
     rotations = None if canonical else (U_o, U_v)
-    calculation = Calculation(vectors, reference.orbital_energies, rotations, space, count, core, memory)
+    workspace = solve_workspace(space, len(vectors), options, bool(core))
+    checkpoints = checkpoints.of(reference.coefficients, U_o, U_v, astuple(space), core)
+    calculation = Calculation(
+        vectors, reference.orbital_energies, rotations, core, workspace, memory, checkpoints
+    )
     energy = calculation.solve_ground_state(options.ground_state_threshold)
     clock.stop("ground_state")
 

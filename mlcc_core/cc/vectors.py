@@ -32,40 +32,48 @@ class Vectors:
             self.dtype = block.dtype
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
-        return ((J, fetch()) for J, fetch in self._blocks)
+        return ((J, fetch().astype(self.dtype, copy=False)) for J, fetch in self._blocks)
 
     @classmethod
     def load(
-        cls, source: Any, rotations: tuple[Array, Array] | None, space: Space, scratch: Scratch
+        cls,
+        source: Any,
+        rotations: tuple[Array, Array] | None,
+        space: Space,
+        scratch: Scratch,
+        dtype: DTypeLike = np.float64,
     ) -> "Vectors":
         """Read packed lower triangles from `source`, and rotate their occupied and virtual orbitals."""
         n, count = space.n, source.shape[0]
         place = np.zeros((n, n), np.intp)
         place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
         place = np.maximum(place, place.T)
-        most = max(1, BLOCK_BYTES // (8 * n * n))
+        most = max(1, BLOCK_BYTES // (np.dtype(dtype).itemsize * n * n))
         chunk = getattr(source, "chunks", (1,))[0]
         step = chunk * max(1, most // chunk)
 
         def blocks() -> Iterator[Array]:
             for first in range(0, count, step):
-                packed = source[first : first + step]
+                packed = source[first : first + step].astype(dtype, copy=False)
                 for part in batches(len(packed), most):
                     block = np.take(packed[part], place, axis=1)
                     yield block if rotations is None else _rotate(block, *rotations)
 
         return cls(blocks(), space, scratch)
 
-    def in_space(self, space: Space) -> "Vectors":
-        """The same vectors, with other orbitals counted as active."""
+    def in_precision(self, dtype: DTypeLike) -> "Vectors":
+        """The same vectors, converted block by block as they are used."""
         twin = copy.copy(self)
-        twin.space = space
+        twin.dtype = np.dtype(dtype)
         return twin
 
-    def dressed(self, t1: Array, dtype: DTypeLike) -> "Vectors":
-        """The X₁-transformed vectors, which the Jacobian needs once the ground state is known."""
-        t1 = t1.astype(dtype)
-        return Vectors((dress(L.astype(dtype), t1) for _, L in self), self.space, self.scratch)
+    def dress(self, t1: Array) -> None:
+        """X₁-transform the vectors for the Jacobian, in place so that they are never held twice."""
+        for index in range(len(self._blocks)) if t1.any() else ():
+            J, fetch = self._blocks.pop(index)
+            block = fetch()
+            del fetch  # which gives its memory or its file back
+            self._blocks.insert(index, (J, self.scratch.keep(dress(block, t1.astype(block.dtype)))))
 
     def gather(self, rows: slice, columns: slice, extra: int = 0, transposed: bool = False) -> Array:
         """L[J, rows, columns] as [p, q, J], or as [q, p, J], with room for `extra` more vectors."""
@@ -77,14 +85,23 @@ class Vectors:
                 result[..., J] = L[:, rows, columns].transpose(axes)
         return result
 
-    def respond(self, singles: Array, width: int, active: bool = True) -> tuple[Array, Array]:
+    def derivative(self, singles: Array) -> Array:
+        """L̄[J,a,i] = Σ L[J,a,C] R[i,C] - Σ R[K,a] L[J,K,i] over all orbitals, as [i,a,J]."""
+        s, singles = self.space, singles.astype(self.dtype)
+        result = np.empty((s.n_occupied, s.n_virtual, self.count), self.dtype)
+        for J, L in self:
+            block = L[:, s.virtual, s.virtual] @ singles.T - singles.T @ L[:, s.occupied, s.occupied]
+            result[..., J] = block.T
+        return result
+
+    def respond(self, singles: Array, width: int) -> tuple[Array, Array]:
         """The two-electron response to `singles` R[m,K,C].
 
         G[m,P,Q] = Σ [2 (PQ|KC) - (PC|KQ)] R[m,K,C], for Q below `width` and zero beyond
-        H[m,i,p,J] = Σ L[J,p,C] R[m,i,C], for p occupied or active virtual; empty unless `active`
+        H[m,i,p,J] = Σ L[J,p,C] R[m,i,C], for p occupied or active virtual
         """
-        s, m = self.space, len(singles)
-        o, edge = s.o if active else 0, s.active_virtual.stop
+        s, m, singles = self.space, len(singles), singles.astype(self.dtype, copy=False)
+        o, edge = s.o, s.active_virtual.stop
         field = np.zeros((m, s.n, s.n), self.dtype)
         kept = np.empty((m, o, edge, self.count), self.dtype)
         for J, L in self:
@@ -146,6 +163,7 @@ def _rotate(block: Array, occupied: Array, virtual: Array) -> Array:
     """Uᵀ L U in place, for U made of an `occupied` and a `virtual` rotation."""
     rows = block.reshape(-1, block.shape[-1])
     for orbitals, rotation in ((slice(len(occupied)), occupied), (slice(len(occupied), None), virtual)):
+        rotation = rotation.astype(block.dtype)
         rows[:, orbitals] = rows[:, orbitals] @ rotation
         block[:, orbitals] = rotation.T @ block[:, orbitals]
     return block

@@ -1,13 +1,14 @@
-"""The memory that a coupled cluster calculation cannot do without, and how the rest is shared.
+"""The memory that a coupled cluster calculation cannot do without.
 
-The working set is what one trial vector needs in double precision. The Cholesky vectors, the ladder
-integrals and the solvers' histories are not part of it: they go to disk when memory is short.
+The Cholesky vectors, the ladder integrals and the solvers' histories are not part of it: they go to disk
+when memory is short. No batch depends on the budget, so neither does the rounding of any result.
 """
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from mlcc_core import memory
 from mlcc_core.cc import doubles, ladder, vectors
+from mlcc_core.cc.preconditioner import compressed_count
 from mlcc_core.cc.search import most_followed
 from mlcc_core.cc.space import Space
 from mlcc_core.scratch import Scratch
@@ -15,38 +16,87 @@ from mlcc_core.solvers.ritz import capacity
 
 MOST_TRIALS = 8  # more vectors in one pass gain nothing
 CHUNK_HEIGHT = 32  # Cholesky vectors that are read together
+# The least residuals that numbers kept in single precision are trusted with
+SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 
 
-def minimum_memory(sizes: Mapping[str, Sequence[int]], n_cholesky: int, states: int) -> int:
-    """The least memory for levels of these [occupied, virtual] `sizes`, in bytes beyond the interpreter's."""
-    return sum(_working_set(Space.from_levels(sizes), n_cholesky, states))
+@dataclass(frozen=True)
+class Workspace:
+    """`precise` says that vectors and products need double precision. `set_aside` bytes are the caller's."""
+
+    space: Space
+    n_cholesky: int
+    states: int
+    precise: bool
+    set_aside: int = 0
+
+    @property
+    def trials(self) -> int:
+        """The trial vectors of one pass: as many as add a third to the memory."""
+        return min(MOST_TRIALS, 1 + self._excited_states() // (3 * self._per_trial()))
+
+    @property
+    def least(self) -> int:
+        """The bytes needed beyond the interpreter's."""
+        s = self.space
+        compressed = 2 * compressed_count(s.n_occupied, self.n_cholesky) * s.n**2
+        loading = compressed + CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
+        excited = self._excited_states() + self.trials * self._per_trial()
+        always = 40 * memory.MB + 4 * self._block + 8 * self._square
+        return always + max(loading, self._ground_state(), excited, self.set_aside)
+
+    def scratch(self, budget: int) -> Scratch:
+        return Scratch(memory.spare(budget, self.least, "Coupled cluster"))
+
+    # Sizes in double precision
+
+    @property
+    def _square(self) -> int:
+        return 8 * self.space.n**2
+
+    @property
+    def _block(self) -> int:
+        return min(self.n_cholesky * self._square, max(2 * vectors.BLOCK_BYTES, self._square))
+
+    @property
+    def _three_index(self) -> int:
+        return 8 * self.space.o * (self.space.n_occupied + self.space.v) * self.n_cholesky
+
+    @property
+    def _four_index(self) -> int:
+        return 8 * (self.space.o * self.space.v) ** 2
+
+    @property
+    def _tiles(self) -> int:
+        return 6 * min(self._four_index, 8 * max(doubles.TILE_EDGE**2, self.space.o * self.space.v**2))
+
+    @property
+    def _ladder(self) -> int:
+        """Its vectors, and a block of its integrals."""
+        outer, v = self.space.n_occupied + self.space.v_t, self.space.v
+        return 8 * outer * v * self.n_cholesky + min(2 * ladder.BLOCK_BYTES, 4 * outer**2 * v**2)
+
+    def _in_precision(self, size: int) -> int:
+        return size if self.precise else size // 2
+
+    def _ground_state(self) -> int:
+        ccsd = 14 * self._four_index + self._ladder if self.space.o_t else self._tiles
+        return 5 * self._three_index + ccsd
+
+    def _excited_states(self) -> int:
+        s = self.space
+        subspace = 48 * capacity(most_followed(self.states) + 8, self.states) * s.n_occupied * s.n_virtual
+        size = 3 * self._three_index + self._tiles
+        if s.o_t:
+            size += (22 + 3 * self.states) * self._four_index + self._ladder
+        return subspace + self._in_precision(size)
+
+    def _per_trial(self) -> int:
+        s = self.space
+        size = 4 * self._square + 2 * self._block * s.n_occupied // s.n + 3 * self._three_index
+        return self._in_precision(size + (4 * self._four_index if s.o_t else 0))
 
 
-def plan(space: Space, n_cholesky: int, states: int, budget: int) -> tuple[Scratch, int]:
-    """The scratch space for a calculation, and the number of trial vectors in one pass."""
-    fixed, per_trial = _working_set(space, n_cholesky, states)
-    spare = memory.spare(budget, fixed + per_trial, "Coupled cluster")
-    extra = min(MOST_TRIALS - 1, spare // (4 * per_trial))
-    return Scratch(spare - extra * per_trial), 1 + extra
-
-
-def _working_set(s: Space, n_cholesky: int, states: int) -> tuple[int, int]:
-    """The bytes needed in any case, and those for each trial vector of a pass."""
-    square = 8 * s.n**2
-    block = min(n_cholesky * square, max(vectors.BLOCK_BYTES, square))
-    three_index = 8 * s.o * (s.n_occupied + s.v) * n_cholesky
-    four_index = 8 * (s.o * s.v) ** 2
-    followed = most_followed(states) + 8
-
-    fixed = 30 * memory.MB + 4 * block + (CHUNK_HEIGHT + 8) * square + 3 * three_index
-    fixed += 6 * min(four_index, 8 * max(doubles.TILE_EDGE**2, s.o * s.v**2))
-    fixed += 6 * capacity(followed, states) * 8 * s.n_occupied * s.n_virtual
-    per_trial = 4 * square + 2 * block * s.n_occupied // s.n + 3 * three_index
-    if s.o_t:
-        particle_vectors = 8 * (s.n_occupied + s.v_t) * s.v * n_cholesky
-        ladder_block = min(2 * ladder.BLOCK_BYTES, 4 * (s.n_occupied + s.v_t) ** 2 * s.v**2)
-        ground = 10 * four_index + particle_vectors + 2 * ladder_block
-        excited = (10 + 2 * states) * four_index + max(particle_vectors + ladder_block, 6 * four_index)
-        fixed += max(ground, excited)
-        per_trial += 4 * four_index
-    return fixed, per_trial
+def needs_double_precision(ground_threshold: float, excited_threshold: float, core: bool) -> bool:
+    """Rounding errors grow with the excitation energy, which for core excitations is many hartree."""
+    return core or ground_threshold < SINGLE_GROUND_LIMIT or excited_threshold < SINGLE_EXCITED_LIMIT

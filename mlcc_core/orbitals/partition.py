@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mlcc_core.checkpoints import NO_CHECKPOINTS, Checkpoints
 from mlcc_core.errors import InputError
 from mlcc_core.options import PartitionOptions
 from mlcc_core.records import Array, Cluster, Partition, Reference
@@ -12,7 +13,12 @@ TRANSITION_TYPES = ("cnto-approx", "cnto", "nto")
 
 
 def partition_orbitals(
-    cluster: Cluster, reference: Reference, vectors: Any, options: PartitionOptions, memory: int
+    cluster: Cluster,
+    reference: Reference,
+    vectors: Any,
+    options: PartitionOptions,
+    memory: int,
+    checkpoints: Checkpoints = NO_CHECKPOINTS,
 ) -> Partition:
     """Share the orbitals of `reference` among the levels. Only transition orbitals read the `vectors`."""
     occupied, virtual = np.split(reference.orbital_energies, [reference.n_occupied])
@@ -23,7 +29,7 @@ def partition_orbitals(
     elif options.type in TRANSITION_TYPES:
         from mlcc_core.orbitals.transition import split_by_transitions
 
-        blocks, warnings = split_by_transitions(reference, vectors, options, memory)
+        blocks, warnings = split_by_transitions(reference, vectors, options, memory, checkpoints)
     else:
         from mlcc_core.orbitals.regional import split_by_regions
 

@@ -1,22 +1,27 @@
 """Natural transition orbitals, plain and correlated, and the choice of the active ones."""
 
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mlcc_core.cc.calculation import Calculation
 from mlcc_core.cc.core_holes import find_core_holes
-from mlcc_core.cc.doubles import row_batches
-from mlcc_core.cc.eigenproblems import Amplitudes, FoldedProblem
-from mlcc_core.cc.jacobian import SharedTerms
+from mlcc_core.cc.doubles import PerturbativeDoubles
 from mlcc_core.cc.space import Space
-from mlcc_core.cc.tensors import contract
+from mlcc_core.cc.workspace import Workspace, needs_double_precision
+from mlcc_core.checkpoints import Checkpoints
 from mlcc_core.options import PartitionOptions
+from mlcc_core.orbitals import densities
 from mlcc_core.records import Array, Reference
 from mlcc_core.solvers.ritz import close_sets
 
+log = logging.getLogger(__name__)
+
+# Times the threshold of the states: the norm of the singles whose doubles a large molecule may leave out
+NEGLECTED_AMPLITUDE = 300
 # Weights closer than this, relative to their size, belong to one degenerate set.
 DEGENERATE_WEIGHTS = 5e-4
 DEGENERATE_ENERGIES = 1e-5  # hartree
@@ -33,11 +38,11 @@ class Ranking:
 
 
 def split_by_transitions(
-    reference: Reference, vectors: Any, options: PartitionOptions, memory: int
+    reference: Reference, vectors: Any, options: PartitionOptions, memory: int, checkpoints: Checkpoints
 ) -> tuple[list[tuple[Array, Array]], list[str]]:
     """The (occupied, virtual) orbitals of each level, and warnings."""
     warnings: list[str] = []
-    holes, particles = _rank(reference, vectors, options, memory, warnings)
+    holes, particles = _rank(reference, vectors, options, memory, checkpoints, warnings)
     n_occupied, n_virtual = len(holes.orbitals), len(particles.orbitals)
     edges = [(0, 0)]
     for level in options.levels[:-1]:
@@ -83,27 +88,31 @@ def _cut(
     return count
 
 
+def transition_workspace(o: int, v: int, n_cholesky: int, options: PartitionOptions, core: bool) -> Workspace:
+    precise = needs_double_precision(options.ground_state_threshold, options.excited_state_threshold, core)
+    space = Space(o, v, o, v) if options.type == "cnto" else Space(o, v)
+    doubles = 0 if options.type == "nto" else densities.working_bytes(o, v, n_cholesky, 8 if precise else 4)
+    return Workspace(space, n_cholesky, max(options.states), precise, set_aside=doubles)
+
+
 def _rank(
-    reference: Reference, vectors: Any, options: PartitionOptions, memory: int, warnings: list[str]
+    reference: Reference,
+    vectors: Any,
+    options: PartitionOptions,
+    memory: int,
+    checkpoints: Checkpoints,
+    warnings: list[str],
 ) -> tuple[Ranking, Ranking]:
     energies, o = reference.orbital_energies, reference.n_occupied
     v = len(energies) - o
-    inactive, active = Space(o, v), Space(o, v, o, v)
     core = find_core_holes(options.core_orbitals, reference.core, o)
-    space = inactive if options.type == "nto" else active
-    calculation = Calculation(vectors, energies, None, space, max(options.states), core, memory)
-    plain = calculation.vectors
-    if options.type == "cnto-approx":
-        calculation.leave_out_doubles()
+    workspace = transition_workspace(o, v, len(vectors), options, bool(core))
+    checkpoints = checkpoints.of(reference.coefficients, astuple(workspace.space), core)
+    calculation = Calculation(vectors, energies, None, core, workspace, memory, checkpoints)
     calculation.solve_ground_state(options.ground_state_threshold)
     roots = calculation.solve_excited_states(options.excited_state_threshold)
-    problem = calculation.problem
-    if options.type == "cnto-approx":
-        dtype = problem.shared.dtype
-        del problem, calculation.problem
-        problem = FoldedProblem(
-            SharedTerms(plain, calculation.fock, calculation.ground, dtype), calculation.holes, core, 1
-        )
+    singles = calculation.problem.packing.singles(roots.vectors)
+    del calculation.problem
 
     asked = {state - 1 for state in options.states}
     tolerance = max(options.excited_state_threshold, DEGENERATE_ENERGIES)
@@ -115,9 +124,11 @@ def _rank(
         )
     M, N = np.zeros((2, o, o)), np.zeros((2, v, v))
     for k in states:
-        hole, particle = transition_densities(
-            problem.right_amplitudes(roots.vectors[k], roots.values[k].real), space
-        )
+        log.info("Transition orbitals of state %d", k + 1)
+        doubles = None if options.type == "nto" else _doubles(calculation, singles[k], roots.values[k].real)
+        neglected = min(1e-2, (NEGLECTED_AMPLITUDE * options.excited_state_threshold) ** 2)
+        hole, particle = densities.transition_densities(singles[k], doubles, neglected)
+        del doubles
         M, N = M + hole, N + particle
 
     M += len(states) * reference.core @ reference.core.T  # named core orbitals are always active
@@ -130,35 +141,16 @@ def _rank(
     )
 
 
+def _doubles(calculation: Calculation, singles: Array, frequency: float) -> PerturbativeDoubles:
+    """The CC2 doubles that go with `singles`, over all orbitals. After CCS their integrals are plain ones."""
+    vectors, s = calculation.vectors, calculation.space
+    L_vo = vectors.gather(s.virtual, s.occupied, transposed=True)
+    gaps = replace(s, o=s.n_occupied, v=s.n_virtual).gaps(calculation.fock)
+    return PerturbativeDoubles(vectors.derivative(singles), L_vo, gaps, frequency, calculation.core)
+
+
 def _by_weight(kind: str, matrices: Array) -> Ranking:
     weights, orbitals = np.linalg.eigh(matrices[0])
     invariant = np.linalg.eigvalsh(matrices[1])[::-1]
     tied = -np.diff(invariant) < DEGENERATE_WEIGHTS * np.abs(invariant[1:])
     return Ranking(kind, orbitals[:, ::-1], weights[::-1], tied)
-
-
-def transition_densities(state: Amplitudes, space: Space) -> tuple[Array, Array]:
-    """The paper's M and N for one state, with unit trace, each stacked on its invariant form.
-
-        M[i,j] = Σ R[i,a] R[j,a] + ½ Σ R[i,a,k,b] R[j,a,k,b] + ½ δ_ij Σ R[i,a,i,a]²
-        N[a,b] = Σ R[i,a] R[i,b] + ½ Σ R[i,a,j,c] R[i,b,j,c] + ½ δ_ab Σ R[i,a,i,a]²
-
-    The paper's R[i,a,i,a] is half the element of the symmetric doubles, which makes M and N depend
-    a little on the choice of degenerate canonical orbitals. The invariant form leaves that half and
-    the δ terms out, and so shows which eigenvalues are degenerate by symmetry.
-    """
-    singles = state.singles.astype(np.float64)
-    M, N = singles @ singles.T, singles.T @ singles
-    M_diagonal, N_diagonal = np.zeros_like(M), np.zeros_like(N)
-    for batch in row_batches(space.o, space.v):
-        doubles = state.rows(batch)
-        M += 0.5 * contract("kbia,kbja->ij", doubles, doubles)
-        N += 0.5 * contract("jcia,jcib->ab", doubles, doubles)
-        for i, row in enumerate(doubles, batch.start):
-            diagonal = row[:, i].diagonal().astype(np.float64)
-            M_diagonal[i] -= 0.25 * np.einsum("aja,a->j", row, diagonal)
-            M_diagonal[i, i] += 0.125 * diagonal @ diagonal
-            N_diagonal += 0.125 * np.diag(diagonal**2) - 0.25 * diagonal[:, None] * row[:, i]
-    M, N = np.stack([M + M_diagonal + M_diagonal.T, M]), np.stack([N + N_diagonal + N_diagonal.T, N])
-    norms = np.trace(M, axis1=1, axis2=2)[:, None, None]
-    return M / norms, N / norms

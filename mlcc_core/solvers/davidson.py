@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,18 +17,12 @@ def davidson(
     multiply: Callable[[Array], Array],
     precondition: ritz.Preconditioner,
     start: Array,
-    count: int,
-    threshold: float,
+    goal: ritz.Goal,
     scratch: Scratch,
-    name: str,
 ) -> ritz.Roots:
-    """The lowest `count` roots, or more if that would split a degenerate set.
-
-    Vectors are rows, in the precision of `start`, which is overwritten. Start vectors beyond
-    `count` give spare roots.
-    """
+    """Vectors are rows, in the precision of `start`, which is overwritten. Extra ones give spare roots."""
     followed, length = start.shape
-    tolerance = min(threshold, ritz.WIDEST_DEGENERACY)
+    name, count, threshold, tolerance = goal.name, goal.count, goal.threshold, goal.degeneracy
     capacity = ritz.capacity(followed, count)
     basis, images = (Rows(capacity, length, start.dtype, scratch) for _ in range(2))
     matrix = np.zeros((0, 0))
@@ -44,6 +39,7 @@ def davidson(
             "%s: iteration %d, residual %.1e, %d roots open",
             *(name, iteration, norms[:wanted].max(), len(pending)),
         )
+        goal.record(values, partial(basis.combine, coefficients), not len(pending))
         if not len(pending):
             return ritz.Roots(values, basis.combine(coefficients), wanted, iteration, products)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array
 from mlcc_core.scratch import Rows, Scratch
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 
 MAX_ITERATIONS = 200
 HISTORY = 10
+ROUGH_NOISE = 6e-7  # a single-precision residual says little below this
 
 
 class DIIS:
@@ -54,6 +56,7 @@ def find_root(
     scratch: Scratch,
     name: str,
     rough_residual: Callable[[Array], Array] | None = None,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
 ) -> tuple[Array, int]:
     """A vector whose `residual` has a norm below `threshold`, and the number of iterations.
 
@@ -63,15 +66,20 @@ def find_root(
     """
     diis = DIIS(HISTORY, scratch)
     vector, evaluate, previous = start, rough_residual or residual, np.inf
+    if saved := checkpoint.load():
+        vector, evaluate = saved["vector"].astype(start.dtype), residual if saved["exact"] else evaluate
     for iteration in range(1, MAX_ITERATIONS + 1):
         error = evaluate(vector)
         norm = float(np.linalg.norm(error))
         log.info("%s: iteration %d, residual %.1e", name, iteration, norm)
         if not norm < 1e6:
             break
-        if norm < threshold and evaluate is residual:
+        converged = norm < threshold and evaluate is residual
+        checkpoint.offer({"vector": vector, "exact": evaluate is residual}.copy, always=converged)
+        if converged:
             return vector, iteration
-        if norm < max(4 * threshold, 4e-6) or previous < norm < 1e-4:
+        expected = norm * min(1.0, norm / previous) if iteration > 1 else norm
+        if expected < max(0.7 * threshold, ROUGH_NOISE) or previous < norm < 1e-4:
             evaluate = residual
         previous = norm
         step = precondition(error)

@@ -26,13 +26,11 @@ def folded_davidson(
     precondition: ritz.Preconditioner,
     start: Array,
     start_values: Array,
-    count: int,
-    threshold: float,
-    name: str,
+    goal: ritz.Goal,
 ) -> ritz.Roots:
     """As `davidson`. `multiply(vectors, frequencies)` returns the products and their slopes."""
     followed, length = start.shape
-    tolerance = min(threshold, ritz.WIDEST_DEGENERACY)
+    name, count, threshold, tolerance = goal.name, goal.count, goal.threshold, goal.degeneracy
     vectors, images = np.zeros((0, length)), np.zeros((0, length))
     frequencies, slopes = np.zeros(0), np.zeros(0)
     new, new_frequencies, products = start, start_values.real, 0
@@ -64,6 +62,7 @@ def folded_davidson(
             "%s: iteration %d, residual %.1e, %d roots open",
             *(name, iteration, norms[:wanted].max(), len(pending)),
         )
+        goal.record(values, roots.view, not len(pending))
         if not len(pending):
             root_slopes = (rotation.T @ metric @ rotation).diagonal() - 1
             return ritz.Roots(values, roots, wanted, iteration, products, root_slopes)
@@ -74,7 +73,7 @@ def folded_davidson(
             finished = np.setdiff1d(np.arange(len(values)), pending)
             recent = np.arange(2 * len(pending))
             heaviest = np.abs(coefficients[:, finished]).argsort(axis=0)[-2:]
-            kept = np.union1d(recent, heaviest)
+            kept = np.union1d(recent, heaviest).tolist()
             vectors, images, frequencies, slopes = (x[kept] for x in (vectors, images, frequencies, slopes))
     raise ritz.not_converged(name, norms[pending].max(), iteration, threshold)
 

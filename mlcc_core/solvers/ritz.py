@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint, State
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array
 
@@ -14,6 +15,28 @@ Preconditioner = Callable[[Array, float], Array]
 MAX_ITERATIONS = 150
 # Roots closer than the threshold count as degenerate, up to this: a wider one chains a dense spectrum.
 WIDEST_DEGENERACY = 1e-4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The lowest `count` roots, or more if that would split a degenerate set, to a residual `threshold`."""
+
+    name: str
+    count: int
+    threshold: float
+    checkpoint: Checkpoint = NO_CHECKPOINT
+
+    @property
+    def degeneracy(self) -> float:
+        return min(self.threshold, WIDEST_DEGENERACY)
+
+    def record(self, values: Array, vectors: Callable[[], Array], converged: bool) -> None:
+        """Leave the Ritz pairs in the checkpoint."""
+
+        def state() -> State:
+            return {"count": self.count, "values": values.real, "vectors": vectors()}
+
+        self.checkpoint.offer(state, always=converged)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 from mlcc_core import cholesky, reference
-from mlcc_core.cc import workspace
+from mlcc_core.cc.solve import solve_workspace
+from mlcc_core.cc.space import Space
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB, resident
 from mlcc_core.molecule import build_mole
+from mlcc_core.orbitals.transition import transition_workspace
 from mlcc_core.records import CORRELATED_REGIONS, Cluster
 from mlcc_core.settings import TRANSITION_TYPES, Method
 from mlcc_core.stages.cholesky import uses_mo_screening
@@ -48,10 +50,13 @@ def estimate_costs(cluster: Cluster, method: Method) -> Costs:
     sizes = _level_sizes(cluster, method, occupied, virtual)
     n_mo, integrals = occupied + virtual, method.cholesky_options()
     count = cholesky.estimate_vectors(n_ao, n_mo, integrals.threshold, uses_mo_screening(cluster, integrals))
-    states = max([method.states, *method.orbitals.states])
     memory["cholesky"] = cholesky.minimum_memory(n_ao, n_mo, integrals.threshold)
-    memory["solve"] = workspace.minimum_memory(sizes, math.ceil(SPARE_VECTORS * count), states)
-    memory["partition"] = memory["solve"]
+    most, core = math.ceil(SPARE_VECTORS * count), bool(cluster.core.any() or method.core_orbitals)
+    memory["solve"] = solve_workspace(Space.from_levels(sizes), most, method.solve_options(), core).least
+    memory["partition"] = memory["reference"]
+    if len(sizes) > 1 and method.orbitals.type in TRANSITION_TYPES:
+        split = method.partition_options()
+        memory["partition"] = transition_workspace(occupied, virtual, most, split, core).least
     return Costs(n_ao, n_electrons, sizes, count, 4 * count * n_mo * (n_mo + 1), memory)
 
 

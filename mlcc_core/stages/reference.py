@@ -14,7 +14,12 @@ log = logging.getLogger(__name__)
 
 
 def run(
-    snapshot: Path, output: Path, options: ReferenceOptions, memory: int, bare_solute: Path | None = None
+    snapshot: Path,
+    output: Path,
+    options: ReferenceOptions,
+    memory: int,
+    bare_solute: Path | None = None,
+    checkpoints: Path | None = None,
 ) -> None:
     """`bare_solute` is the reference of the same frame in vacuum, from whose orbitals the SCF starts."""
     start = time.perf_counter()

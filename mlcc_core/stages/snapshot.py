@@ -24,13 +24,13 @@ def cut_geometry(system: Mapping[str, Any], frame: int, method: Method) -> Clust
     return Snapshots(load_system(system, "arguments")).cut(frame, method)
 
 
-def fingerprint_of(cluster: Cluster) -> str:
-    """A digest of everything in `cluster`."""
+def fingerprint_of(cluster: Cluster, orbitals: Array | None = None) -> str:
+    """A digest of everything in `cluster`, and of `orbitals` if the user brings them."""
 
     def plain(values: Array) -> Any:
         return (np.round(values, DECIMALS) + 0.0 if values.dtype.kind == "f" else values).tolist()
 
-    return hashlib.sha256(json.dumps(asdict(cluster), default=plain).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([asdict(cluster), orbitals], default=plain).encode()).hexdigest()
 
 
 def run(

@@ -7,6 +7,7 @@ import numpy as np
 from mlcc_core import store
 from mlcc_core.cc.solve import solve
 from mlcc_core.character import describe_states
+from mlcc_core.checkpoints import Checkpoints
 from mlcc_core.molecule import build_mole
 from mlcc_core.options import SolveOptions
 from mlcc_core.records import Array, Cluster, Partition, Reference
@@ -23,13 +24,18 @@ def run(
     levels: list[str],
     options: SolveOptions,
     memory: int,
+    checkpoints: Path | None = None,
+    keep_checkpoints: bool = False,
 ) -> None:
+    """The small `checkpoints` outlast the stage, for a later one with more states; the large if asked."""
     with store.recording_failure(output):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
         state = store.read(reference, Reference)
         vectors = store.open_array(cholesky, "vectors")
         spaces = store.read(partition, Partition)
-        solution = solve(vectors, state, spaces, _positions(cluster, state), options, memory)
+        solution = solve(
+            vectors, state, spaces, _positions(cluster, state), options, memory, Checkpoints(checkpoints)
+        )
         character = describe_states(cluster, state, solution) if options.states else None
         earlier = {"reference": reference, "cholesky": cholesky, "orbitals": partition}
         seconds = {step: store.attributes(path)["seconds"] for step, path in earlier.items()}
@@ -52,6 +58,8 @@ def run(
             warnings=list(dict.fromkeys(text for record in records if record for text in record.warnings)),
         )
         store.write(output, result)
+    if not keep_checkpoints:
+        Checkpoints(checkpoints).remove_large()
 
 
 def _positions(cluster: Cluster, reference: Reference) -> Array:

@@ -5,22 +5,20 @@ and of the stages before, and NUMERICS_VERSION. So methods share the stores that
 a change of setting or of trajectory asks for new stores exactly where it matters.
 """
 
-import hashlib
-import json
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB
 from mlcc_core.settings import Method, Study, System
-from mlcc_core.stages import NUMERICS_VERSION
+from mlcc_core.stages.keys import KEY_LENGTH, stage_settings, store_key
 from mlcc_core.study.survey import Sample, survey
 
 STORE = "results/stages/{system}/{phase}/{frame}/{stage}-{key}.zarr"
-KEY_LENGTH = 12
+CHECKPOINTS = "results/checkpoints/{system}/{phase}/{frame}/{stage}-{key}"
 
 
 class Address(NamedTuple):
@@ -42,6 +40,12 @@ class Job:
     def store(self) -> str:
         return STORE.format(stage=self.stage, **self.address._asdict())
 
+    @property
+    def checkpoints(self) -> str:
+        """Solves in the same orbitals share a folder, so that one for more states finds the other's."""
+        owner = self.inputs.get("partition", self)
+        return CHECKPOINTS.format(stage=self.stage, **owner.address._asdict())
+
 
 @dataclass
 class Plan:
@@ -53,11 +57,11 @@ class Plan:
         for sample in sorted(samples, key=lambda sample: sample.phase != "vacuum"):
             start = {"bare_solute": bare[sample.frame]} if sample.phase == "solution" else {}
             inputs = {"snapshot": self._add_snapshot(system, method, sample)}
-            options = {"options": asdict(method.reference_options())}
-            inputs["reference"] = self._add("reference", sample, inputs | start, options)
+            for stage, settings in stage_settings(method, sample.levels).items():
+                extra = start if stage == "reference" else {}
+                inputs[stage] = last = self._add(stage, sample, inputs | extra, settings)
             if sample.phase == "vacuum":
                 bare[sample.frame] = inputs["reference"]
-            last = self._add_correlation(method, sample, inputs)
             names = {
                 "system": system.name,
                 "method": method.name,
@@ -106,21 +110,8 @@ class Plan:
         }
         return self.jobs.setdefault(address, Job("snapshot", address, {}, settings))
 
-    def _add_correlation(self, method: Method, sample: Sample, inputs: dict[str, Job]) -> Job:
-        if not method.correlated_levels:
-            return self._add("hartree_fock", sample, inputs, {})
-        stages = {
-            "cholesky": {"options": asdict(method.cholesky_options())},
-            "partition": {"options": asdict(method.partition_options()), "levels": sample.levels},
-            "solve": {"options": asdict(method.solve_options()), "levels": sample.levels},
-        }
-        for stage, settings in stages.items():
-            inputs = inputs | {stage: self._add(stage, sample, inputs, settings)}
-        return inputs["solve"]
-
     def _add(self, stage: str, sample: Sample, inputs: dict[str, Job], settings: Mapping[str, Any]) -> Job:
-        content = [NUMERICS_VERSION, stage, [job.address.key for job in inputs.values()], settings]
-        key = hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:KEY_LENGTH]
+        key = store_key(stage, (job.address.key for job in inputs.values()), settings)
         address = inputs["snapshot"].address._replace(key=key)
         job = self.jobs.setdefault(address, Job(stage, address, dict(inputs), settings))
         job.least_memory = max(job.least_memory, sample.least_memory.get(stage, 0))

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 from mlcc_core.console import REFUSED, show_progress
@@ -9,8 +10,9 @@ from mlcc_core.errors import InputError
 from mlcc_core.machine import memory_budget
 from mlcc_core.memory import MB
 from mlcc_core.stages import NUMERICS_VERSION
+from mlcc_core.stages.keys import KEY_LENGTH
 from mlcc_core.study.config import read_study
-from mlcc_core.study.plan import KEY_LENGTH, STORE, Address, plan_study
+from mlcc_core.study.plan import STORE, Address, plan_study
 
 PROJECT = Path(str(workflow.current_basedir)).parents[1]
 ENVIRONMENT = str(PROJECT / "environment.yml")
@@ -58,7 +60,7 @@ def stores_read(wildcards):
 
 
 def setting(name):
-    return lambda wildcards: json.dumps(planned(wildcards).settings[name], sort_keys=True)
+    return lambda wildcards: json.dumps(planned(wildcards).settings[name], sort_keys=True, default=asdict)
 
 
 def recipe(name):
@@ -67,6 +69,15 @@ def recipe(name):
     Snakemake does not compare the params of functions that take `output`.
     """
     return lambda wildcards, output: setting(name)(wildcards)
+
+
+def checkpoints(wildcards, output):
+    """Not a declared output, since Snakemake deletes those when a job fails."""
+    return planned(wildcards).checkpoints
+
+
+def keep_checkpoints(wildcards, output):
+    return json.dumps(study.keep_tensors)
 
 
 def named(pattern, stage):

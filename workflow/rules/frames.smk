@@ -44,10 +44,11 @@ rule reference:
         mem_mb=frame_memory,
     params:
         options=setting("options"),
+        checkpoints=checkpoints,
     shell:
         "python -P -m mlcc_core.stages reference threads={threads} mem_mb={resources.mem_mb}"
         " snapshot={input.snapshot:q} bare_solute={input.bare_solute:q}"
-        " options={params.options:q}"
+        " options={params.options:q} checkpoints={params.checkpoints:q}"
         " output={output.store:q} > {log:q} 2>&1"
 
 
@@ -97,10 +98,11 @@ rule partition:
     params:
         levels=setting("levels"),
         options=setting("options"),
+        checkpoints=checkpoints,
     shell:
         "python -P -m mlcc_core.stages partition threads={threads} mem_mb={resources.mem_mb}"
         " snapshot={input.snapshot:q} reference={input.reference:q}"
-        " cholesky={input.cholesky:q}"
+        " cholesky={input.cholesky:q} checkpoints={params.checkpoints:q}"
         " levels={params.levels:q} options={params.options:q}"
         " output={output.store:q} > {log:q} 2>&1"
 
@@ -126,10 +128,13 @@ rule solve:
     params:
         levels=setting("levels"),
         options=setting("options"),
+        checkpoints=checkpoints,
+        keep=keep_checkpoints,
     shell:
         "python -P -m mlcc_core.stages solve threads={threads} mem_mb={resources.mem_mb}"
         " snapshot={input.snapshot:q} reference={input.reference:q}"
         " cholesky={input.cholesky:q} partition={input.partition:q}"
+        " checkpoints={params.checkpoints:q} keep_checkpoints={params.keep}"
         " levels={params.levels:q} options={params.options:q}"
         " output={output.store:q} > {log:q} 2>&1"
 

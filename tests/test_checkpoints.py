@@ -1,0 +1,83 @@
+"""A calculation that is interrupted, or asked for more states, goes on from what it saved."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from canonical import MEMORY, canonical
+
+from mlcc_core import checkpoints
+from mlcc_core.cc.solve import solve
+from mlcc_core.checkpoints import Checkpoint, Checkpoints
+from mlcc_core.options import SolveOptions
+
+SIZES = [{"cc2": [3, 5], "ccs": [1, 3]}, {"ccsd": [3, 5], "ccs": [1, 3]}]
+SOLVERS = ["ground_state", "excited_states", "left_states", "multipliers"]
+
+
+@cache
+def water():
+    return canonical("O 0 0 -.07; H 0 .76 .52; H .05 -.75 .53", "6-31g", 1)
+
+
+def run(sizes, folder, states=2, angle=0.1):
+    found, options = water(), SolveOptions(states, True, (), 1e-7, 1e-4)
+    partition = found.mixed(sizes, angle)
+    return solve(
+        found.vectors, found.reference, partition, found.dipole, options, MEMORY, Checkpoints(folder)
+    )
+
+
+def assert_same(solution, expected):
+    assert solution.correlation_energy == pytest.approx(expected.correlation_energy, abs=1e-7)
+    np.testing.assert_allclose(solution.excitation_energies, expected.excitation_energies, atol=2e-5)
+    np.testing.assert_allclose(solution.oscillator_strengths, expected.oscillator_strengths, atol=1e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("sizes", SIZES)
+def test_each_solver_goes_on_from_its_last_iteration(sizes, solver, tmp_path, monkeypatch):
+    undisturbed, offer, offers = run(sizes, None), Checkpoint.offer, []
+
+    def die_after_three(self, state, always=False):
+        offer(self, state, always=True)
+        offers.append(self._path and self._path.stem)
+        if offers.count(solver) == 3:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Checkpoint, "offer", die_after_three)
+        run(sizes, tmp_path)
+    resumed = run(sizes, tmp_path)
+    assert_same(resumed, undisturbed)
+    assert resumed.iterations[solver] < undisturbed.iterations[solver]
+    assert all(resumed.iterations[name] == 1 for name in SOLVERS[: SOLVERS.index(solver)])
+
+
+@pytest.mark.parametrize("sizes", SIZES)
+def test_more_states_reuse_the_ground_state_and_the_roots(sizes, tmp_path):
+    run(sizes, tmp_path, states=3)
+    more, fresh = run(sizes, tmp_path, states=4), run(sizes, None, states=4)
+    assert_same(more, fresh)
+    assert more.iterations["ground_state"] == more.iterations["multipliers"] == 1
+    assert more.iterations["right_products"] < fresh.iterations["right_products"]
+
+
+def test_other_orbitals_and_damaged_files_start_afresh(tmp_path):
+    fresh = run(SIZES[0], tmp_path)
+    for file in tmp_path.glob("*/*"):
+        content = bytearray(file.read_bytes())
+        content[len(content) // 2] ^= 1
+        file.write_bytes(content[: 100 if file.stem == "ground_state" else None])
+    assert run(SIZES[0], tmp_path).iterations == fresh.iterations
+    assert run(SIZES[0], tmp_path, angle=0.11).iterations == run(SIZES[0], None, angle=0.11).iterations
+
+
+def test_only_small_checkpoints_outlast_a_calculation(tmp_path):
+    folder = Checkpoints(tmp_path)
+    problem = folder.of([1])
+    for name, size in (("small", 10), ("large", checkpoints.SMALL_BYTES // 8 + 1)):
+        problem[name].offer({"vector": np.ones(size)}.copy, always=True)
+    folder.remove_large()
+    assert problem["large"].load() is None
+    assert problem["small"].load()["vector"].sum() == 10
