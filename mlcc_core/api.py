@@ -10,11 +10,14 @@ from pyscf.scf.hf import SCF
 from mlcc_core.errors import InputError
 from mlcc_core.machine import memory_budget, thread_count
 from mlcc_core.result import Result
-from mlcc_core.settings import load_method
+from mlcc_core.schema import read_yaml
+from mlcc_core.settings import load_method, load_system
 from mlcc_core.snapshots import cluster_from_mole
 from mlcc_core.stages.chain import run_chain
 from mlcc_core.stages.snapshot import cut_geometry
 from mlcc_core.textfiles import FilePath
+
+SYSTEM_KEYS = ("box", "elements", "molecule_charges", "partial_charges")
 
 
 def calculate(
@@ -26,6 +29,7 @@ def calculate(
     solute: str | Sequence[int] | None = None,
     charge: int | None = None,
     point_charges: FilePath | None = None,
+    system: FilePath | Mapping[str, Any] | None = None,
     memory: str | int | None = None,
     threads: int | None = None,
 ) -> Result:
@@ -33,16 +37,17 @@ def calculate(
 
     `geometry` is a structure or trajectory file, a PySCF Mole, or a converged RHF whose orbitals are then
     used as they are. `method` is a YAML file or a mapping with the same keys. A Mole supplies the charge,
-    and the `basis`, `ecp` and `cartesian` that the method leaves out. `memory`, in bytes or as "8GB",
-    bounds the resident size of the whole process.
+    and the `basis`, `ecp` and `cartesian` that the method leaves out. `system`, a YAML file or a mapping,
+    gives a geometry file the `box`, `elements`, `molecule_charges` and `partial_charges` of a study's system.
+    `memory`, in bytes or as "8GB", bounds the resident size of the whole process.
 
     Raises InputError for input that is refused, and ConvergenceError if there is no converged result.
     """
     budget, threads = memory_budget(memory), thread_count(threads)
     settings = load_method(method)
     if isinstance(geometry, str | os.PathLike):
-        system = {"topology": topology, "solute": solute, "charge": charge, "point_charges": point_charges}
-        cluster = cut_geometry({"trajectory": geometry} | system, frame, settings)
+        given = {"topology": topology, "solute": solute, "charge": charge, "point_charges": point_charges}
+        cluster = cut_geometry({"trajectory": geometry} | given | system_keys(system), frame, settings)
         return run_chain(cluster, settings, budget, threads)
 
     rhf, mol = (geometry, geometry.mol) if isinstance(geometry, SCF) else (None, geometry)
@@ -50,7 +55,27 @@ def calculate(
         raise InputError(f"The geometry must be a file, a PySCF Mole or an RHF, not {type(mol).__name__}.")
     if topology is not None or frame:
         raise InputError("`topology` and `frame` belong to a file, not to a PySCF object. Leave them out.")
+    if system is not None:
+        raise InputError("`system` belongs to a file, not to a PySCF object. Pass the atoms as an XYZ file.")
     if rhf is not None and point_charges is not None:
         raise InputError("Point charges cannot be added to a converged RHF. Pass its Mole instead.")
     cluster = cluster_from_mole(mol, settings, solute, charge, point_charges)
     return run_chain(cluster, settings, budget, threads, rhf)
+
+
+def system_keys(system: FilePath | Mapping[str, Any] | None) -> dict[str, Any]:
+    """The keys of a study's system that have no argument of their own, checked."""
+    if system is None:
+        return {}
+    keys, source = (
+        (read_yaml(system), system) if isinstance(system, str | os.PathLike) else (system, "system")
+    )
+    allowed = ", ".join(f"`{key}`" for key in SYSTEM_KEYS)
+    if not isinstance(keys, Mapping):
+        raise InputError(f"{source} must be a mapping with any of the keys {allowed}.")
+    for key in keys:
+        if key not in SYSTEM_KEYS:
+            raise InputError(f"{source}: `{key}` does not belong here. The keys are {allowed}.")
+    # Checked here so that a fault is reported with the name of its file.
+    load_system({"trajectory": "geometry", **keys}, source)
+    return dict(keys)

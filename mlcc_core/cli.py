@@ -24,6 +24,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--solute", metavar="SEL", help='an MDAnalysis selection, or atom numbers from 1 such as "1-10"')
     add("--charge", metavar="Q", type=int, help="of the solute (default: the topology's, or 0)")
     add("--point-charges", metavar="FILE", help="lines of `x y z q`, in ångström")
+    add("--system", metavar="FILE", help="YAML with any of box, elements, molecule_charges, partial_charges")
     add(
         "--memory", metavar="SIZE", help="the peak to stay under, such as 8GB (default: most of what is free)"
     )
@@ -58,6 +59,7 @@ def _single(args: argparse.Namespace) -> None:
             args.geometry,
             args.method,
             frame=args.frame,
+            system=args.system,
             memory=args.memory,
             threads=args.threads,
             **_system(args),
@@ -70,6 +72,7 @@ def _single(args: argparse.Namespace) -> None:
 
 
 def _cluster(args: argparse.Namespace) -> None:
+    from mlcc_core.api import system_keys
     from mlcc_core.printout import cluster_summary, cluster_table
     from mlcc_core.settings import load_method
     from mlcc_core.snapshots import write_xyz
@@ -77,7 +80,8 @@ def _cluster(args: argparse.Namespace) -> None:
     from mlcc_core.stages.snapshot import cut_geometry
 
     method, budget = load_method(args.method), memory_budget(args.memory)
-    cluster = cut_geometry({"trajectory": args.geometry} | _system(args), args.frame, method)
+    system = {"trajectory": args.geometry} | _system(args) | system_keys(args.system)
+    cluster = cut_geometry(system, args.frame, method)
     if args.xyz:
         write_xyz(cluster, args.xyz)
     summary = cluster_summary(cluster, estimate_costs(cluster, method))
@@ -98,7 +102,7 @@ def _check_output(path: Path, args: argparse.Namespace) -> None:
         or not os.access(path if path.exists() else path.parent, os.W_OK)
     ):
         raise InputError(f"{path} cannot be written. Name a file in a folder that exists and is writable.")
-    for source in filter(None, (args.geometry, args.method, args.topology, args.point_charges)):
+    for source in filter(None, (args.geometry, args.method, args.topology, args.point_charges, args.system)):
         if path.resolve() == Path(source).resolve():
             raise InputError(f"{path} is an input of this run, and would be overwritten. Name another file.")
 
