@@ -1,4 +1,4 @@
-"""Closed-shell Hartree-Fock within a given orbital space: DIIS, then Newton steps if that stalls."""
+"""Closed-shell Hartree-Fock within a given orbital space: DIIS, then Newton steps if that goes astray."""
 
 import logging
 from collections.abc import Callable
@@ -17,6 +17,10 @@ DIIS_SIZE = 12
 DIIS_ITERATIONS = 60
 DIIS_PATIENCE = 10  # iterations without a new smallest gradient
 NEWTON_ITERATIONS = 80
+STABILITY_PRODUCTS = 40
+SETTLING_ITERATIONS = 4  # in which even an easy SCF may overshoot
+CLIMB = 1e-2  # hartree above the lowest energy so far
+UNSTABLE = -1e-5  # a curvature below this is no rounding of a broken symmetry's zero
 ROUGH_NOISE = 2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
 
 
@@ -89,7 +93,7 @@ def converge(
 
     state, converged = _extrapolate(problem, orbitals, threshold, report)
     if not converged:
-        logger.log(log_level, "DIIS stalls; going on with second-order steps")
+        logger.log(log_level, "DIIS finds no minimum; going on with second-order steps")
         state = _minimize(problem, problem.evaluate(state.orbitals), threshold, report)
     return state.canonical(), iterations
 
@@ -100,17 +104,20 @@ def _extrapolate(
     """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met."""
     diis = DIIS(size=DIIS_SIZE)
     rough_floor = max(1e-5, 4 * ROUGH_NOISE * np.abs(problem.basis).max(initial=0.0), 5 * threshold)
-    rough, smallest, stalled = True, np.inf, 0
+    rough, climbed, smallest, stalled = True, False, np.inf, 0
     visited: list[Determinant] = []
-    for _ in range(DIIS_ITERATIONS):
+    for iteration in range(DIIS_ITERATIONS):
         state = problem.evaluate(orbitals, rough)
         if rough and state.error() < threshold:
             rough = False
             state = problem.evaluate(orbitals)
         error = report(state)
-        if error < threshold:
-            return state, True
         visited = [min([*visited, state], key=lambda each: each.energy)]
+        above = state.energy > visited[0].energy + CLIMB
+        if error < threshold:
+            # DIIS seeks any stationary point, and after a climb that is often a saddle.
+            return (visited[0], False) if climbed or above else (state, True)
+        climbed |= above and iteration >= SETTLING_ITERATIONS
         smallest, stalled = (error, 0) if error < smallest else (smallest, stalled + 1)
         if stalled == DIIS_PATIENCE:
             break
@@ -130,7 +137,11 @@ def _minimize(
     for _ in range(NEWTON_ITERATIONS):
         state = state.canonical()
         if report(state) < threshold:
-            return state
+            lower = _leave_saddle(problem, state)
+            if lower is None:
+                return state
+            state, radius = lower, 0.3
+            continue
         step, predicted = _newton_step(problem, state, radius)
         trial = problem.evaluate(_rotate(state, step))
         change = trial.energy - state.energy
@@ -151,28 +162,62 @@ def _minimize(
     )
 
 
-def _newton_step(problem: Problem, state: Determinant, radius: float) -> tuple[Array, float]:
-    """Steihaug's truncated conjugate gradients: a rotation κ_ai and the energy change that it predicts.
-
-    The model is ΔE = 4 (g·κ + ½ κ·Hκ), with g = F_ai and Hκ = (ε_a − ε_i) κ_ai + G(δD)_ai.
-    """
+def _hessian(problem: Problem, state: Determinant) -> tuple[Array, Callable[[Array], Array]]:
+    """The gaps ε_a − ε_i of a canonical state, and the product Hκ = (ε_a − ε_i) κ_ai + G(δD)_ai."""
     energies = state.orbital_energies()
     gaps = energies[state.n_occupied :, None] - energies[: state.n_occupied]
-    scale = np.sqrt(np.maximum(gaps, 0.1))
     occupied, virtual = problem.basis @ state.occupied, problem.basis @ state.virtual
 
-    def hessian(scaled: Array) -> Array:
-        rotation = scaled / scale
+    def multiply(rotation: Array) -> Array:
         size = np.linalg.norm(rotation)
         moved = virtual @ rotation / size
         # G is linear, and δD = C δCᵀ + δC Cᵀ is half the difference of these two densities.
         response = (problem.repulsion(occupied + moved) - problem.repulsion(occupied - moved)) * size / 2
-        return (gaps * rotation + virtual.T @ response @ occupied) / scale
+        return gaps * rotation + virtual.T @ response @ occupied
 
+    return gaps, multiply
+
+
+def _leave_saddle(problem: Problem, state: Determinant) -> Determinant | None:
+    """A lower determinant along a direction of negative curvature, if Davidson's method finds one."""
+    gaps, multiply = _hessian(problem, state)
+    if not gaps.size:
+        return None
+    # The gradient keeps the symmetry of the orbitals, so only a random start sees the ways to break it.
+    new = np.random.default_rng(0).normal(size=gaps.size) / np.maximum(gaps.ravel(), 0.1) ** 2
+    basis, images = np.empty((2, 0, gaps.size))
+    for _ in range(min(STABILITY_PRODUCTS, gaps.size)):
+        for _ in range(2):
+            new = new - (basis @ new) @ basis
+            new /= np.linalg.norm(new)
+        basis = np.vstack([basis, new])
+        images = np.vstack([images, multiply(new.reshape(gaps.shape)).ravel()])
+        curvatures, vectors = np.linalg.eigh(basis @ images.T)
+        # The flat directions of a broken symmetry converge early and would hide a falling one.
+        followed = vectors[:, : 1 if curvatures[0] < UNSTABLE else 4].T
+        residuals = followed @ images - curvatures[: len(followed), None] * (followed @ basis)
+        pending = np.flatnonzero(np.linalg.norm(residuals, axis=1) > 1e-4)
+        if not len(pending):
+            break
+        new = residuals[pending[0]] / np.maximum(gaps.ravel() - curvatures[pending[0]], 0.1)
+    if curvatures[0] > UNSTABLE:
+        return None
+    mode = (vectors[:, 0] @ basis).reshape(gaps.shape)
+    trials = (problem.evaluate(_rotate(state, angle * mode)) for angle in (0.3, 0.1, 0.03))
+    return next((trial for trial in trials if trial.energy < state.energy), None)
+
+
+def _newton_step(problem: Problem, state: Determinant, radius: float) -> tuple[Array, float]:
+    """Steihaug's truncated conjugate gradients: a rotation κ_ai and the energy change that it predicts.
+
+    The model is ΔE = 4 (g·κ + ½ κ·Hκ), with g = F_ai.
+    """
+    gaps, multiply = _hessian(problem, state)
+    scale = np.sqrt(np.maximum(gaps, 0.1))
     gradient = state.gradient() / scale
     step, residual, direction = np.zeros_like(gradient), gradient, -gradient
     for _ in range(30):
-        image = hessian(direction)
+        image = multiply(direction / scale) / scale
         curvature, squared = np.vdot(direction, image), np.vdot(residual, residual)
         along, norm = np.vdot(step, direction), np.vdot(direction, direction)
         to_edge = (np.sqrt(along**2 + norm * (radius**2 - np.vdot(step, step))) - along) / norm
