@@ -19,6 +19,7 @@ from mlcc_core.cc.tensors import batches, contract
 from mlcc_core.records import Array
 
 TILE_ROWS = 256
+TYPICAL_LEADING = 35  # holes, of a large molecule
 DENOMINATORS = (0.5, 3.0)  # hartree: the range over which the leading orbitals must suit the doubles
 
 
@@ -26,6 +27,12 @@ def working_bytes(o: int, v: int, n_cholesky: int, itemsize: int) -> int:
     """For the two factors of the doubles, and the tiles."""
     tile = min(o * v, max(TILE_ROWS, tiles.TILE_EDGE**2 // (o * v))) * o * v
     return itemsize * (2 * o * v * n_cholesky + 3 * (o + v) * n_cholesky + 4 * tile)
+
+
+def count_operations(o: int, v: int, n_cholesky: int) -> float:
+    """For one state, counted as in `cc.operations`, with a typical number of leading orbitals."""
+    share = 2 * TYPICAL_LEADING / o if o > 2 * TYPICAL_LEADING else 1.0
+    return share * (o * v) ** 2 * (2.5 * n_cholesky + v) + 2 * o * v**2 * n_cholesky
 
 
 def transition_densities(
