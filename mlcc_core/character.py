@@ -9,7 +9,7 @@ from pyscf import gto
 from pyscf.data import radii
 from pyscf.lib.parameters import BOHR
 
-from mlcc_core.molecule import build_mole
+from mlcc_core.molecule import build_mole, support
 from mlcc_core.records import Array, Character, Cluster, Reference, Solution
 
 LEADING_PAIRS = 4
@@ -33,9 +33,10 @@ def describe_states(cluster: Cluster, reference: Reference, solution: Solution) 
 
     shares, centroids = np.ones((2, n_states)), np.zeros((2, n_states, 3))
     if n_states:
-        mol = build_mole(cluster)
+        part, rows = support(cluster, reference.coefficients)
+        mol = build_mole(part)
         state, pair = np.nonzero(weights > NEGLIGIBLE_WEIGHT)
-        orbitals = ntos[:, state, pair].reshape(-1, mol.nao).T
+        orbitals = ntos[:, state, pair][..., rows].reshape(-1, mol.nao).T
         to_states = (np.arange(n_states)[:, None] == state) * weights[state, pair]
         centroids = to_states @ _centroids(mol, orbitals).reshape(2, -1, 3)
         # Dividing by the weight that was kept frees the distance of the origin.

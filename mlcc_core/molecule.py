@@ -1,6 +1,7 @@
 """The PySCF molecule of a cluster. Every stage builds it here, so all agree on the order of the AOs."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from pyscf import gto
@@ -10,7 +11,7 @@ from mlcc_core.errors import InputError
 from mlcc_core.records import Array, Cluster
 
 
-def build_mole(cluster: Cluster) -> gto.Mole:
+def build_mole(cluster: Cluster, closed_shell: bool = True) -> gto.Mole:
     """The quantum atoms in the cluster's order, each with its own basis and core potential."""
     labels: dict[tuple[str, str, str], str] = {}
     atoms = []
@@ -29,7 +30,7 @@ def build_mole(cluster: Cluster) -> gto.Mole:
         verbose=0,
     )
     mol.build(dump_input=False, parse_arg=False)
-    if mol.nelectron % 2 or mol.nelectron <= 0:
+    if closed_shell and (mol.nelectron % 2 or mol.nelectron <= 0):
         raise InputError(
             f"The quantum atoms have {mol.nelectron} electrons at a total charge of {cluster.charge}, and "
             "only closed shells can be computed. Check the charge, and that the regions hold whole molecules."
@@ -54,6 +55,51 @@ def ao_atoms(mol: gto.Mole) -> Array:
     """The atom of each AO. `mask[ao_atoms(mol)]` turns a mask of atoms into one of AOs."""
     slices = mol.aoslice_by_atom()
     return np.repeat(np.arange(mol.natm), slices[:, 3] - slices[:, 2])
+
+
+def moved(mol: gto.Mole, positions: Array) -> gto.Mole:
+    """A copy with its atoms at `positions`, in bohr. It is far quicker than building one."""
+    copy = mol.copy(deep=False)
+    copy._env = mol._env.copy()
+    copy._env[mol._atm[:, gto.PTR_COORD, None] + np.arange(3)] = positions
+    copy._atom = [(label, at) for (label, _), at in zip(mol._atom, positions.tolist(), strict=True)]
+    copy.atom, copy.unit, copy.enuc = copy._atom, "bohr", None
+    return copy
+
+
+def select_atoms(cluster: Cluster, atoms: Array) -> Cluster:
+    """The cluster of the whole molecules that the indices `atoms` make up, among the same point charges."""
+    kept, molecule = np.unique(cluster.molecule[atoms], return_inverse=True)
+    return replace(
+        cluster,
+        elements=[cluster.elements[atom] for atom in atoms],
+        coordinates_angstrom=cluster.coordinates_angstrom[atoms],
+        regions=[cluster.regions[atom] for atom in atoms],
+        basis=[cluster.basis[atom] for atom in atoms],
+        ecp=[cluster.ecp[atom] for atom in atoms],
+        atom_numbers=cluster.atom_numbers[atoms],
+        solute=cluster.solute[atoms],
+        core=cluster.core[atoms],
+        molecule=molecule,
+        molecule_charges=cluster.molecule_charges[kept],
+    )
+
+
+def without_frozen(cluster: Cluster) -> Cluster:
+    return select_atoms(cluster, np.flatnonzero(~cluster.atoms_in("frozen")))
+
+
+def support(cluster: Cluster, orbitals: Array) -> tuple[Cluster, Array | slice]:
+    """The part of `cluster` on whose AOs the columns of `orbitals` lie, and the rows of those AOs.
+
+    Whole frozen molecules lend no AOs to the optimised orbitals, so later steps need not see them.
+    """
+    frozen = cluster.atoms_in("frozen")
+    if frozen.any() and not np.isin(cluster.molecule[frozen], cluster.molecule[~frozen]).any():
+        rows = ~frozen[ao_atoms(build_mole(cluster))]
+        if not orbitals[~rows].any():
+            return without_frozen(cluster), rows
+    return cluster, slice(None)
 
 
 def _load_basis(element: str, name: str) -> list:

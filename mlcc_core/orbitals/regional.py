@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlcc_core.molecule import build_mole
+from mlcc_core.molecule import build_mole, support
 from mlcc_core.options import PartitionOptions
 from mlcc_core.orbitals.localized import Localizer, complement
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster, Reference
@@ -17,8 +17,9 @@ def split_by_regions(
     A level chooses from what the levels above it left, and the lowest takes the rest. The orbitals of
     `reference.core` go whole to the highest level.
     """
+    cluster, rows = support(cluster, reference.coefficients)
     localizer = Localizer(cluster, build_mole(cluster))
-    occupied, virtual = np.hsplit(reference.coefficients, [reference.n_occupied])
+    occupied, virtual = np.hsplit(reference.coefficients[rows], [reference.n_occupied])
     core = reference.core
     left_occupied, left_virtual = complement(core), np.eye(virtual.shape[1])
     above = np.zeros(len(cluster.elements), dtype=bool)
@@ -28,7 +29,7 @@ def split_by_regions(
         holes, particles = occupied @ left_occupied, virtual @ left_virtual
         if options.type == "fragment":
             own_holes, other_holes = localizer.fragment(
-                holes, atoms, reference.all_occupied, minimal_basis(cluster)
+                holes, atoms, reference.all_occupied[rows], minimal_basis(cluster)
             )
         else:
             own_holes, other_holes = localizer.cholesky(holes, atoms, options.pivot_threshold)

@@ -1,6 +1,13 @@
 """The Hartree-Fock reference of a cluster, and the orbital space that is left to correlate."""
 
 from mlcc_core.reference.build import build_reference, reference_from_rhf
-from mlcc_core.reference.checks import check, count_orbitals, minimum_memory
+from mlcc_core.reference.checks import check, count_orbitals, minimum_memory, optimized_part
 
-__all__ = ["build_reference", "check", "count_orbitals", "minimum_memory", "reference_from_rhf"]
+__all__ = [
+    "build_reference",
+    "check",
+    "count_orbitals",
+    "minimum_memory",
+    "optimized_part",
+    "reference_from_rhf",
+]

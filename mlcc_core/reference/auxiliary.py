@@ -20,10 +20,10 @@ LAST_ALL_ELECTRON = 36  # beyond krypton the published sets are made for core po
 RATIO = 2.5  # between the exponents of added diffuse shells
 
 
-def auxiliary_mole(cluster: Cluster, mol: gto.Mole) -> gto.Mole:
+def auxiliary_mole(cluster: Cluster, mol: gto.Mole, all_reached: bool = False) -> gto.Mole:
     """The atoms of `mol` with fitting functions for the products of its AOs."""
     correlated = cluster.atoms_in(*CORRELATED_REGIONS)
-    reached = correlated | _near(cluster.coordinates_angstrom, correlated & cluster.solute)
+    reached = correlated | _near(cluster.coordinates_angstrom, correlated & cluster.solute) | all_reached
     labels: dict[tuple[str, bool, bool], str] = {}
     atoms, basis = [], {}
     for atom in range(mol.natm):

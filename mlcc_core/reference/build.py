@@ -7,13 +7,13 @@ from pyscf import scf
 
 from mlcc_core.errors import InputError
 from mlcc_core.memory import spare
-from mlcc_core.molecule import build_mole
+from mlcc_core.molecule import ao_atoms, build_mole
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import Localizer
 from mlcc_core.records import Array, Cluster, Reference
 from mlcc_core.reference import multilevel
-from mlcc_core.reference.checks import check, minimum_memory
-from mlcc_core.reference.molecules import molecular_density, polarized_orbitals
+from mlcc_core.reference.checks import check, minimum_memory, optimized_part
+from mlcc_core.reference.molecules import molecular_density, side_by_side
 from mlcc_core.reference.operators import (
     charge_positions,
     charge_potential,
@@ -35,14 +35,20 @@ def build_reference(
     """
     check(cluster, options)
     room = spare(memory, minimum_memory(cluster, options), "The Hartree-Fock reference")
-    localizer = Localizer(cluster, build_mole(cluster))
-    problem, start = _prepare(localizer, options, room, solute_orbitals)
+    part = optimized_part(cluster, options)
+    localizer = Localizer(part, build_mole(part))
+    if part is not cluster:
+        problem, start = _among_frozen_molecules(cluster, localizer, options, room)
+    else:
+        problem, start = _prepare(localizer, options, room, solute_orbitals)
     solution, iterations = converge(problem, start, options.threshold)
     occupied, virtual = problem.basis @ solution.occupied, problem.basis @ solution.virtual
     energies = np.split(solution.orbital_energies(), [solution.n_occupied])
     state = HartreeFock(solution.energy, occupied, virtual, *energies)
     reference = correlated_space(localizer, state, options)
-    return replace(reference, iterations=iterations, warnings=_warnings(cluster, state))
+    if part is not cluster:
+        reference = _over_all_aos(cluster, reference)
+    return replace(reference, iterations=iterations, warnings=_warnings(part, state))
 
 
 def reference_from_rhf(cluster: Cluster, rhf: scf.hf.RHF, options: ReferenceOptions) -> Reference:
@@ -81,15 +87,43 @@ def _prepare(
         density = molecular_density(cluster, mol, solute_orbitals, options.algorithm, room)
         whole = _whole_problem(localizer, options.algorithm, room)
         return whole, whole.aufbau(density)
-    if options.start == "molecules":
-        orbitals, is_frozen = polarized_orbitals(cluster, mol, options.algorithm, room)
-        whole = _whole_problem(localizer, options.algorithm, room)
-        active, frozen = multilevel.start_from_molecules(localizer, whole, orbitals, is_frozen)
-    else:
-        whole = _whole_problem(localizer, options.algorithm, room)
-        active, frozen = multilevel.start_from_atoms(localizer, whole, options.localization)
+    whole = _whole_problem(localizer, options.algorithm, room)
+    active, frozen = multilevel.start_from_atoms(localizer, whole, options.localization)
     problem = multilevel.active_problem(localizer, whole, active, frozen)
     return problem, np.eye(problem.basis.shape[1])
+
+
+def _among_frozen_molecules(
+    cluster: Cluster, localizer: Localizer, options: ReferenceOptions, room: int
+) -> tuple[Problem, Array]:
+    """The problem of the localizer's atoms, and their polarised molecules' orbitals as its start."""
+    # Numba takes half a second to load, which a small molecule is spared.
+    from mlcc_core.reference.embedding import embed
+    from mlcc_core.reference.polarization import polarize
+
+    mol, basis = localizer.mol, orthonormal_basis(localizer.overlap)
+    molecules = polarize(cluster, options.algorithm, room, options.threshold)
+    potential, constant = embed(cluster, mol, basis, [each for each in molecules if each.molecule.frozen])
+    active = [each for each in molecules if not each.molecule.frozen]
+    owners = np.flatnonzero(~cluster.atoms_in("frozen"))[localizer.ao_atoms]
+    own = side_by_side(owners, [each.molecule for each in active], [each.occupied for each in active])
+    repulsion = make_repulsion(localizer.cluster, mol, options.algorithm, room)
+    problem = Problem(core_hamiltonian(mol) + potential, repulsion, basis, mol.nelectron // 2, constant)
+    return problem, np.linalg.qr(basis.T @ (localizer.overlap @ own), mode="complete")[0]
+
+
+def _over_all_aos(cluster: Cluster, reference: Reference) -> Reference:
+    """The orbitals with zeros for the AOs of the frozen atoms."""
+    rows = ~cluster.atoms_in("frozen")[ao_atoms(build_mole(cluster))]
+
+    def padded(orbitals: Array) -> Array:
+        whole = np.zeros((len(rows), orbitals.shape[1]))
+        whole[rows] = orbitals
+        return whole
+
+    return replace(
+        reference, coefficients=padded(reference.coefficients), all_occupied=padded(reference.all_occupied)
+    )
 
 
 def _whole_problem(localizer: Localizer, algorithm: str, room: int) -> Problem:

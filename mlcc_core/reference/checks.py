@@ -7,11 +7,11 @@ from pyscf.data.nist import BOHR
 
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB
-from mlcc_core.molecule import ao_atoms, build_mole
+from mlcc_core.molecule import ao_atoms, build_mole, without_frozen
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import lewis_pairs
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
-from mlcc_core.reference.molecules import split_molecules
+from mlcc_core.reference.molecules import OPERATOR_BYTES, split_molecules
 from mlcc_core.reference.operators import charge_positions
 from mlcc_core.reference.repulsion import working_bytes
 from mlcc_core.reference.scf import DIIS_SIZE
@@ -20,6 +20,8 @@ from mlcc_core.reference.space import count_core
 CLOSEST_ANGSTROM = 0.1
 MATRICES = 2 * DIIS_SIZE + 20  # of the AO size, alive at once
 BUFFERS = 60 * MB  # of BLAS, the free atoms and molecules, and the point charges
+COMPILER = 200 * MB  # Numba, on the run that compiles the kernels
+PER_MOLECULE = 30_000  # bytes of Python objects and surface points
 
 
 def check(cluster: Cluster, options: ReferenceOptions) -> None:
@@ -39,26 +41,39 @@ def check(cluster: Cluster, options: ReferenceOptions) -> None:
         _check_whole_molecules(cluster, mol, frozen)
 
 
+def optimized_part(cluster: Cluster, options: ReferenceOptions) -> Cluster:
+    """The atoms whose AOs the optimised orbitals have: all, unless whole molecules are frozen."""
+    embedded = options.start == "molecules" and cluster.atoms_in("frozen").any()
+    return without_frozen(cluster) if embedded else cluster
+
+
 def count_orbitals(cluster: Cluster, options: ReferenceOptions) -> tuple[int, int]:
     """The correlated occupied and virtual orbitals to expect.
 
     The counts are exact when every atom is correlated and the basis is independent. `localization:
     cholesky` can add occupied orbitals of the neighbours.
     """
+    cluster = optimized_part(cluster, options)
     mol = build_mole(cluster)
     correlated = cluster.atoms_in(*CORRELATED_REGIONS)
     pairs = mol.nelectron // 2 if correlated.all() else lewis_pairs(cluster, mol, correlated)
     n_frozen = count_core(mol, correlated & ~np.asarray(cluster.core, bool)) if options.frozen_core else 0
     n_ao = int(correlated[ao_atoms(mol)].sum())
-    if options.start == "molecules" and not cluster.atoms_in("hf").any():
-        return max(0, pairs - n_frozen), n_ao - pairs
     return max(0, pairs - n_frozen), min(n_ao, int(mol.nao) - mol.nelectron // 2)
 
 
 def minimum_memory(cluster: Cluster, options: ReferenceOptions) -> int:
     """The bytes that the reference needs beyond the interpreter's own, when it keeps no integrals."""
-    mol = build_mole(cluster)
-    return BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(cluster, mol, options.algorithm)
+    part = optimized_part(cluster, options)
+    mol = build_mole(part)
+    needed = BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(part, mol, options.algorithm)
+    if part is cluster:
+        return needed
+    molecules = split_molecules(cluster)
+    sizes = np.array([(each.mol.natm, 8 * int(each.mol.nao) ** 2) for each in molecules])
+    operators = np.minimum(4 * sizes.prod(axis=1), OPERATOR_BYTES)
+    padded = 16 * sum(int(each.mol.nao) for each in molecules) * int(mol.nao)
+    return needed + COMPILER + padded + int(np.sum(MATRICES * sizes[:, 1] + operators + PER_MOLECULE))
 
 
 def _check_distances(cluster: Cluster, mol: gto.Mole) -> None:
@@ -86,8 +101,11 @@ def _check_core(cluster: Cluster, mol: gto.Mole) -> None:
 
 
 def _check_whole_molecules(cluster: Cluster, mol: gto.Mole, frozen: Array) -> None:
-    for atoms, molecule, electrons in split_molecules(cluster, mol):
-        name = f"the molecule of atom {molecule.atom_numbers[0]}"
+    protons = mol.atom_charges()
+    for index in np.unique(cluster.molecule):
+        atoms = cluster.molecule == index
+        electrons = int(protons[atoms].sum() - cluster.molecule_charges[index])
+        name = f"the molecule of atom {cluster.atom_numbers[atoms][0]}"
         if frozen[atoms].any() and not frozen[atoms].all():
             raise InputError(
                 f"The `frozen` region holds only part of {name}, and `reference.start: molecules` needs "

@@ -8,20 +8,17 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from pyscf import gto, lib, scf
 from pyscf.gto import moleintor
-from threadpoolctl import ThreadpoolController
 
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB
 from mlcc_core.records import Array
-from mlcc_core.reference.operators import inverse_cholesky
+from mlcc_core.reference.operators import each_on_one_thread, inverse_cholesky
 
 PAIR_THRESHOLD = 1e-7  # on √(μν|μν)
 METRIC_THRESHOLD = 1e-10
@@ -36,7 +33,6 @@ class FittedRepulsion:
     """G = 2J − K from fitted integrals. Blocks that exceed `room` bytes go to a temporary file."""
 
     def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, room: float) -> None:
-        self.pools = ThreadpoolController()
         per_thread = _thread_bytes(mol, auxiliary)
         self.threads = int(min(lib.num_threads(), 1 + room // per_thread))
         slabs, self.pair_of = _significant_pairs(mol)
@@ -51,6 +47,7 @@ class FittedRepulsion:
             [block.stop - block.start for block in columns],
             room - (self.threads - 1) * per_thread,
         )
+        self.held_bytes = sum(block.nbytes for block in self.blocks.held)
         integrals = _three_centre(mol, auxiliary)
 
         def fill(slab: tuple[int, list[Run]]) -> None:
@@ -60,7 +57,7 @@ class FittedRepulsion:
                 # L⁻¹ is triangular, so later fitting functions do not enter.
                 self.blocks.write(index, first_pair, raw[: block.stop].T @ inverse[block, : block.stop].T)
 
-        list(self._map(fill, slabs))
+        list(each_on_one_thread(fill, slabs, self.threads))
 
     @staticmethod
     def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
@@ -79,7 +76,8 @@ class FittedRepulsion:
             return block @ (density @ block), self._exchange(block, orbitals)
 
         coulomb, exchange = np.zeros(len(density)), np.zeros(self.pair_of.shape)
-        for block_coulomb, block_exchange in self._map(contract, range(len(self.blocks.widths))):
+        indices = range(len(self.blocks.widths))
+        for block_coulomb, block_exchange in each_on_one_thread(contract, indices, self.threads):
             coulomb += block_coulomb
             exchange += block_exchange
         return 2 * coulomb[self.pair_of] * significant - exchange
@@ -97,16 +95,6 @@ class FittedRepulsion:
                 np.matmul(gathered.T, batch.take(partners, axis=0), out=half[aos].reshape(-1, batch.shape[1]))
             exchange += half @ half.T
         return exchange
-
-    def _map(self, work: Callable[[Any], Any], items: Sequence) -> Iterator:
-        """Each item on one thread, in order. The gathers between the products then run in parallel too."""
-        # A threaded BLAS rounds otherwise, and the number of workers follows the budget.
-        with self.pools.limit(limits=1, user_api="blas"):
-            if self.threads == 1:
-                yield from map(work, items)
-                return
-            with ThreadPoolExecutor(self.threads, initializer=lib.num_threads, initargs=(1,)) as pool:
-                yield from pool.map(work, items)
 
 
 class _Blocks:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlcc_core.orbitals.localized import Localizer, complement, inverse_root
+from mlcc_core.orbitals.localized import Localizer, complement
 from mlcc_core.records import Array
 from mlcc_core.reference.atoms import atomic_density
 from mlcc_core.reference.scf import Problem
@@ -16,18 +16,6 @@ def start_from_atoms(localizer: Localizer, whole: Problem, localization: str) ->
     occupied = whole.basis @ orbitals[:, : whole.n_occupied]
     active, frozen = own_occupied(localizer, occupied, ~cluster.atoms_in("frozen"), occupied, localization)
     return occupied @ active, occupied @ frozen
-
-
-def start_from_molecules(
-    localizer: Localizer, whole: Problem, orbitals: Array, is_frozen: Array
-) -> tuple[Array, Array]:
-    """The active and the frozen occupied orbitals from the molecules' own, which overlap.
-
-    Symmetric orthogonalisation changes them least, and shares the tails evenly between neighbours.
-    """
-    in_basis = whole.basis.T @ localizer.overlap @ orbitals
-    occupied = whole.basis @ in_basis @ inverse_root(in_basis.T @ in_basis)
-    return occupied[:, ~is_frozen], occupied[:, is_frozen]
 
 
 def active_problem(localizer: Localizer, whole: Problem, active: Array, frozen: Array) -> Problem:

@@ -3,12 +3,16 @@
 Throughout the package a density is D = Z Zᵀ, without the factor 2, and is passed as its factor Z.
 """
 
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 from pyscf import gto, lib, scf
 from pyscf.data.nist import BOHR
 from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
 
 from mlcc_core.records import Array, Cluster
 
@@ -18,6 +22,8 @@ SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fi
 
 
 class Repulsion(Protocol):
+    held_bytes: int  # of integrals in memory
+
     def __call__(self, orbitals: Array, rough: bool = False) -> Array:
         """G = 2J − K of the density `orbitals @ orbitals.T`. A rough G may have single precision."""
 
@@ -28,6 +34,7 @@ class ExactRepulsion:
     def __init__(self, mol: gto.Mole, room: float) -> None:
         self.mol = mol
         self.integrals = mol.intor("int2e", aosym="s8") if self.stored_bytes(mol.nao) <= room else None
+        self.held_bytes = 0 if self.integrals is None else int(self.integrals.nbytes)
         if self.integrals is None and mol.nao > SMALL_BASIS:
             self.direct = scf.hf.RHF(mol)
             # Nearly dependent AOs magnify whatever is screened away.
@@ -107,3 +114,23 @@ def orthonormal_basis(overlap: Array) -> Array:
     basis = np.zeros((len(overlap), len(kept)))
     basis[kept] = inverse.T
     return basis
+
+
+def magnification(basis: Array) -> Array:
+    """For each AO, the largest coefficient that a normalised orbital can give it, and at least 1."""
+    return np.maximum(np.linalg.norm(basis, axis=1), 1.0)
+
+
+def each_on_one_thread(work: Callable[[Any], Any], items: Iterable, threads: int) -> Iterator:
+    """The results of `work`, in order. Their bits do not depend on `threads`, as a threaded BLAS's would."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        if threads == 1:
+            yield from map(work, items)
+            return
+        with ThreadPoolExecutor(threads, initializer=lib.num_threads, initargs=(1,)) as pool:
+            yield from pool.map(work, items)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -48,6 +48,11 @@ class Determinant:
     def error(self) -> float:
         return float(np.abs(self.gradient()).max(initial=0.0))
 
+    def commutator(self) -> Array:
+        """The independent elements of FD − DF, the error that DIIS minimises."""
+        product = self.fock @ self.occupied @ self.occupied.T
+        return (product - product.T)[np.tri(len(product), k=-1, dtype=bool)]
+
     def canonical(self) -> "Determinant":
         blocks = [c @ np.linalg.eigh(c.T @ self.fock @ c)[1] for c in (self.occupied, self.virtual)]
         return Determinant(np.hstack(blocks), self.n_occupied, self.fock, self.energy)
@@ -122,9 +127,7 @@ def _extrapolate(
         if stalled == DIIS_PATIENCE:
             break
         rough = rough and error > rough_floor and stalled < 2
-        product = state.fock @ state.occupied @ state.occupied.T
-        commutator = (product - product.T)[np.tril_indices_from(product, -1)]
-        fock = diis.extrapolate(state.fock.ravel().copy(), commutator).reshape(product.shape)
+        fock = diis.extrapolate(state.fock.ravel().copy(), state.commutator()).reshape(state.fock.shape)
         orbitals = np.linalg.eigh(fock)[1]
     return visited[0], False
 

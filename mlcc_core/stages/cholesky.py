@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mlcc_core import store
 from mlcc_core.cholesky import decompose
-from mlcc_core.molecule import build_mole
+from mlcc_core.molecule import build_mole, support
 from mlcc_core.options import CholeskyOptions
 from mlcc_core.records import CORRELATED_REGIONS, Cluster
 
@@ -25,9 +25,11 @@ def run(snapshot: Path, reference: Path, output: Path, options: CholeskyOptions,
     with store.recording_failure(output), store.creating(output) as root:
         cluster = store.read(snapshot, Cluster)
         coefficients = store.open_array(reference, "coefficients")[...]
+        part, rows = support(cluster, coefficients)
+        coefficients = coefficients[rows]
         log.info("Cholesky vectors: %d AOs, %d orbitals", *coefficients.shape)
         summary = decompose(
-            build_mole(cluster),
+            build_mole(part),
             coefficients,
             options.threshold,
             uses_mo_screening(cluster, options),

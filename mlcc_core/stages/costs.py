@@ -49,8 +49,9 @@ def estimate_costs(cluster: Cluster, method: Method) -> Costs:
     occupied, virtual = reference.count_orbitals(cluster, options)
     sizes = _level_sizes(cluster, method, occupied, virtual)
     n_mo, integrals = occupied + virtual, method.cholesky_options()
-    count = cholesky.estimate_vectors(n_ao, n_mo, integrals.threshold, uses_mo_screening(cluster, integrals))
-    memory["cholesky"] = cholesky.minimum_memory(n_ao, n_mo, integrals.threshold)
+    used = int(build_mole(reference.optimized_part(cluster, options)).nao)
+    count = cholesky.estimate_vectors(used, n_mo, integrals.threshold, uses_mo_screening(cluster, integrals))
+    memory["cholesky"] = cholesky.minimum_memory(used, n_mo, integrals.threshold)
     most, core = math.ceil(SPARE_VECTORS * count), bool(cluster.core.any() or method.core_orbitals)
     memory["solve"] = solve_workspace(Space.from_levels(sizes), most, method.solve_options(), core).least
     memory["partition"] = memory["reference"]

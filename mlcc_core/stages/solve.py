@@ -8,7 +8,7 @@ from mlcc_core import store
 from mlcc_core.cc.solve import solve
 from mlcc_core.character import describe_states
 from mlcc_core.checkpoints import Checkpoints
-from mlcc_core.molecule import build_mole
+from mlcc_core.molecule import build_mole, support
 from mlcc_core.options import SolveOptions
 from mlcc_core.records import Array, Cluster, Partition, Reference
 from mlcc_core.result import TIMED_STEPS, Result
@@ -68,9 +68,10 @@ def _positions(cluster: Cluster, reference: Reference) -> Array:
     The origin is the solute's centre, so that an unconverged remainder of the overlap between ground
     and excited state is not multiplied by the solute's distance from the corner of its box.
     """
-    mol = build_mole(cluster)
+    cluster, rows = support(cluster, reference.coefficients)
+    mol, orbitals = build_mole(cluster), reference.coefficients[rows]
     positions = mol.atom_coords()
     with mol.with_common_origin(
         np.mean(positions[cluster.solute] if cluster.solute.any() else positions, axis=0)
     ):
-        return reference.coefficients.T @ mol.intor_symmetric("int1e_r") @ reference.coefficients
+        return orbitals.T @ mol.intor_symmetric("int1e_r") @ orbitals
