@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from pyscf import gto
@@ -32,6 +33,7 @@ def calculate(
     system: FilePath | Mapping[str, Any] | None = None,
     memory: str | int | None = None,
     threads: int | None = None,
+    work: FilePath | None = None,
 ) -> Result:
     """Compute one geometry, as `mlcc single` does.
 
@@ -39,16 +41,17 @@ def calculate(
     used as they are. `method` is a YAML file or a mapping with the same keys. A Mole supplies the charge,
     and the `basis`, `ecp` and `cartesian` that the method leaves out. `system`, a YAML file or a mapping,
     gives a geometry file the `box`, `elements`, `molecule_charges` and `partial_charges` of a study's system.
-    `memory`, in bytes or as "8GB", bounds the resident size of the whole process.
+    `memory`, in bytes or as "8GB", bounds the resident size of the whole process. A `work` folder keeps the
+    stores and checkpoints, so that a call that was killed, or one for more states, goes on from them.
 
     Raises InputError for input that is refused, and ConvergenceError if there is no converged result.
     """
     budget, threads = memory_budget(memory), thread_count(threads)
-    settings = load_method(method)
+    settings, folder = load_method(method), Path(work).expanduser() if work else None
     if isinstance(geometry, str | os.PathLike):
         given = {"topology": topology, "solute": solute, "charge": charge, "point_charges": point_charges}
         cluster = cut_geometry({"trajectory": geometry} | given | system_keys(system), frame, settings)
-        return run_chain(cluster, settings, budget, threads)
+        return run_chain(cluster, settings, budget, threads, work=folder)
 
     rhf, mol = (geometry, geometry.mol) if isinstance(geometry, SCF) else (None, geometry)
     if not isinstance(mol, gto.Mole):
@@ -60,7 +63,7 @@ def calculate(
     if rhf is not None and point_charges is not None:
         raise InputError("Point charges cannot be added to a converged RHF. Pass its Mole instead.")
     cluster = cluster_from_mole(mol, settings, solute, charge, point_charges)
-    return run_chain(cluster, settings, budget, threads, rhf)
+    return run_chain(cluster, settings, budget, threads, rhf, folder)
 
 
 def system_keys(system: FilePath | Mapping[str, Any] | None) -> dict[str, Any]:

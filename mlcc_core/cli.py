@@ -11,7 +11,7 @@ from typing import Any
 
 from mlcc_core.console import exit_status, show_progress
 from mlcc_core.errors import ConvergenceError, InputError
-from mlcc_core.machine import memory_budget, prepare_threads, thread_count
+from mlcc_core.machine import memory_budget, multiplication_rate, prepare_threads, thread_count
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     single = commands.add_parser("single", parents=[shared], help="compute one geometry")
+    single.add_argument("--work", metavar="DIR", help="keep stores and checkpoints here, and go on from them")
     single.set_defaults(command=_single)
     cluster = commands.add_parser("cluster", parents=[shared], help="say what a cluster holds and will cost")
     cluster.add_argument("--xyz", metavar="OUT", type=Path, help="write the cluster as extended XYZ")
@@ -62,6 +63,7 @@ def _single(args: argparse.Namespace) -> None:
             system=args.system,
             memory=args.memory,
             threads=args.threads,
+            work=args.work,
             **_system(args),
         )
     except ConvergenceError as error:
@@ -84,7 +86,8 @@ def _cluster(args: argparse.Namespace) -> None:
     cluster = cut_geometry(system, args.frame, method)
     if args.xyz:
         write_xyz(cluster, args.xyz)
-    summary = cluster_summary(cluster, estimate_costs(cluster, method))
+    rate = multiplication_rate(thread_count(args.threads))
+    summary = cluster_summary(cluster, estimate_costs(cluster, method), budget, rate)
     _write_json(args.json, summary)
     print(cluster_table(summary, budget))
 

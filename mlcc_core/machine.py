@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -60,6 +61,27 @@ def memory_budget(memory: str | int | None) -> int:
     if not match:
         raise InputError(f"Cannot read {memory!r} as an amount of memory. Give a unit, as in 8GB or 500MB.")
     return int(float(match[1]) * (1024 if match[3] else 1000) ** UNITS[match[2]])
+
+
+def multiplication_rate(threads: int) -> float:
+    """The operations a second with which `threads` threads multiply matrices here, measured in a moment."""
+    import numpy as np
+    from threadpoolctl import threadpool_limits
+
+    edge, seconds = round(1000 * threads ** (1 / 3)), []
+    left, right, product = np.ones((3, edge, edge))
+    with threadpool_limits(threads):
+        for _ in range(4):
+            start = time.perf_counter()
+            np.matmul(left, right, out=product)
+            seconds.append(time.perf_counter() - start)
+    return 2 * edge**3 / min(seconds)
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 120:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def format_bytes(size: float) -> str:

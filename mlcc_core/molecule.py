@@ -57,6 +57,19 @@ def ao_atoms(mol: gto.Mole) -> Array:
     return np.repeat(np.arange(mol.natm), slices[:, 3] - slices[:, 2])
 
 
+def count_pairs(mol: gto.Mole, threshold: float) -> int:
+    """About how many products of two AOs exceed `threshold`, judged by their widest primitives."""
+    widths = np.array([1 / mol.bas_exp(shell).min() for shell in range(mol.nbas)])
+    centres, sizes = mol.atom_coords()[mol._bas[:, gto.ATOM_OF]], np.diff(mol.ao_loc_nr()).astype(int)
+    total = 0
+    for centre, width, size in zip(centres, widths, sizes, strict=True):
+        total += (
+            size
+            * sizes[np.square(centres - centre).sum(axis=1) < -np.log(threshold) * (width + widths)].sum()
+        )
+    return int(total + sizes.sum()) // 2
+
+
 def moved(mol: gto.Mole, positions: Array) -> gto.Mole:
     """A copy with its atoms at `positions`, in bohr. It is far quicker than building one."""
     copy = mol.copy(deep=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlcc_core.machine import format_bytes
+from mlcc_core.machine import format_bytes, format_seconds
 from mlcc_core.memory import MB
 from mlcc_core.molecule import ao_atoms, build_mole
 from mlcc_core.records import QUANTUM_REGIONS, Cluster
@@ -62,8 +62,8 @@ def _state_lines(result: Result) -> list[str]:
     return ["", *_aligned(cells), legend]
 
 
-def cluster_summary(cluster: Cluster, costs: Costs) -> dict[str, Any]:
-    """What `mlcc cluster --json` writes."""
+def cluster_summary(cluster: Cluster, costs: Costs, budget: int, rate: float) -> dict[str, Any]:
+    """What `mlcc cluster --json` writes, for a memory `budget` and a `rate` of matrix multiplication."""
     atom_of_ao = ao_atoms(build_mole(cluster))
     regions = {}
     for region in QUANTUM_REGIONS:
@@ -89,6 +89,15 @@ def cluster_summary(cluster: Cluster, costs: Costs) -> dict[str, Any]:
         "n_cholesky": costs.n_cholesky,
         "memory_mb": costs.least_budget() // MB,
         "disk_mb": math.ceil(costs.disk / MB),
+        "stages": {
+            name: {
+                "seconds": round(stage.seconds(rate), 1),
+                "least_memory_mb": stage.least_budget() // MB,
+                "peak_memory_mb": math.ceil(stage.peak_memory(budget) / MB),
+                "disk_mb": math.ceil((stage.scratch_disk(budget) + costs.disk * (name != "reference")) / MB),
+            }
+            for name, stage in costs.stages.items()
+        },
         "warnings": cluster.warnings,
     }
 
@@ -98,6 +107,10 @@ def cluster_table(summary: dict[str, Any], budget: int) -> str:
     for name, region in summary["regions"].items():
         counts = [str(region[key]) for key in ("molecules", "atoms", "n_ao", "formula")]
         rows.append([name, *counts, ", ".join(region["basis"])])
+    stages = [["stage", "time", "least memory", "peak memory", "disk"]]
+    for name, stage in summary["stages"].items():
+        sizes = (stage[key] * MB for key in ("least_memory_mb", "peak_memory_mb", "disk_mb"))
+        stages.append([name, format_seconds(stage["seconds"]), *map(format_bytes, sizes)])
     needed = summary["memory_mb"] * MB
     verdict = "fits" if needed <= budget else "does NOT fit"
     lines = [
@@ -117,6 +130,9 @@ def cluster_table(summary: dict[str, Any], budget: int) -> str:
         _line(
             "Least memory", f"{format_bytes(needed)}, which {verdict} the budget of {format_bytes(budget)}"
         ),
+        _line("Time", format_seconds(sum(stage["seconds"] for stage in summary["stages"].values()))),
+        "",
+        *_aligned([list(column) for column in zip(*stages, strict=True)]),
     ]
     return "\n".join(lines + [f"Warning: {text}" for text in summary["warnings"]])
 

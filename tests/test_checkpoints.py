@@ -1,15 +1,17 @@
 """A calculation that is interrupted, or asked for more states, goes on from what it saved."""
 
+import logging
 from functools import cache
 
 import numpy as np
 import pytest
 from canonical import MEMORY, canonical
 
-from mlcc_core import checkpoints
+from mlcc_core import calculate, checkpoints
 from mlcc_core.cc.solve import solve
 from mlcc_core.checkpoints import Checkpoint, Checkpoints
 from mlcc_core.options import SolveOptions
+from mlcc_core.stages import cholesky
 
 SIZES = [{"cc2": [3, 5], "ccs": [1, 3]}, {"ccsd": [3, 5], "ccs": [1, 3]}]
 SOLVERS = ["ground_state", "excited_states", "left_states", "multipliers"]
@@ -81,3 +83,51 @@ def test_only_small_checkpoints_outlast_a_calculation(tmp_path):
     folder.remove_large()
     assert problem["large"].load() is None
     assert problem["small"].load()["vector"].sum() == 10
+
+
+DIMER = "6\n\nO 0 0 0\nH 0.757 0.586 0\nH -0.757 0.586 0\nO 0 -2.9 0.3\nH 0 -1.94 0.2\nH 0.3 -3.05 1.2\n"
+CNTO = {"model": "mlcc2", "basis": "6-31g", "orbitals": {"type": "cnto", "cc2": {"occupied": 3}}}
+FROZEN = {"regions": {"cc2": {"atoms": "1-3"}, "frozen": {"atoms": "all"}}}
+
+
+@pytest.mark.parametrize(
+    ("stage", "solver", "changes"),
+    [
+        ("reference", "SCF", {}),
+        ("reference", "SCF", FROZEN),
+        ("reference", "SCF", FROZEN | {"reference": {"start": "atoms"}}),
+        ("cholesky", None, {}),
+        ("partition", "excited_states", {}),
+        ("solve", "ground_state", {}),
+    ],
+)
+def test_a_work_folder_resumes_each_stage(stage, solver, changes, tmp_path, monkeypatch, caplog):
+    (tmp_path / "a.xyz").write_text(DIMER)
+    work, offer, offers = tmp_path / "work", Checkpoint.offer, []
+
+    def compute(**work):
+        return calculate(tmp_path / "a.xyz", CNTO | changes, solute="1-3", **work)
+
+    def die(*arguments):
+        raise KeyboardInterrupt
+
+    def die_after_four(self, state, always=False):
+        offer(self, state, always=True)
+        offers.append(self._path and (self._path.relative_to(work).parts[1].split("-")[0], self._path.stem))
+        if offers.count((stage, solver)) == 4:
+            die()
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(*((Checkpoint, "offer", die_after_four) if solver else (cholesky, "decompose", die)))
+        compute(work=work)
+    with caplog.at_level(logging.INFO):
+        resumed = compute(work=work)
+    assert ("Reference: Hartree-Fock" in caplog.text) == (stage == "reference")
+    assert ("Going on from the checkpoint" in caplog.text) == bool(solver)
+    undisturbed = compute()
+    assert resumed.reference_energy_hartree == pytest.approx(undisturbed.reference_energy_hartree, abs=1e-9)
+    assert resumed.correlation_energy_hartree == pytest.approx(
+        undisturbed.correlation_energy_hartree, abs=2e-6
+    )
+    np.testing.assert_allclose(resumed.excitation_energies_ev, undisturbed.excitation_energies_ev, atol=1e-3)
+    assert (resumed.iterations["reference"] < undisturbed.iterations["reference"]) == (stage == "reference")

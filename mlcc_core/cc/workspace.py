@@ -49,7 +49,9 @@ class Workspace:
     def spill(self) -> int:
         """The bytes beyond `least` that stay in memory if there is room, and else go to disk."""
         s, J = self.space, self.n_cholesky
-        start = 4 * (compressed_count(s.n_occupied, J) * s.n**2 + s.n_occupied * s.n_virtual * (J + s.n_virtual))
+        start = 4 * (
+            compressed_count(s.n_occupied, J) * s.n**2 + s.n_occupied * s.n_virtual * (J + s.n_virtual)
+        )
         if not s.o_t:
             return start + self._in_precision(J * self._square + self._four_index)
         integrals = 4 * ((s.n_occupied + s.v_t + 1) * (s.v + 1)) ** 2 + 8 * s.n_virtual * s.o_t * s.v_t**2

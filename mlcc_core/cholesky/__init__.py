@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlcc_core.cholesky.sizes import STEP, estimate_vectors, minimum_memory, screening_memory
+from mlcc_core.cholesky.sizes import (
+    STEP,
+    count_operations,
+    estimate_vectors,
+    minimum_memory,
+    screening_memory,
+)
 from mlcc_core.errors import InputError
 from mlcc_core.memory import spare
 from mlcc_core.records import Array
@@ -14,7 +20,7 @@ from mlcc_core.records import Array
 if TYPE_CHECKING:
     from pyscf.gto import Mole
 
-__all__ = ["Summary", "decompose", "estimate_vectors", "minimum_memory"]
+__all__ = ["Summary", "count_operations", "decompose", "estimate_vectors", "minimum_memory"]
 
 
 @dataclass(frozen=True)

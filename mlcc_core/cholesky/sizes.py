@@ -12,6 +12,8 @@ MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
 GROUP = 16  # columns that are transformed together; the rounding depends on it, so the budget must not
 STRIP_WIDTH = 2048  # candidates that the search updates together
+INTEGRAL = 20_000  # what one integral costs, in operations of a large matrix multiplication
+STORED_NUMBER = 600
 
 
 def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:
@@ -28,6 +30,12 @@ def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool)
     # The orbitals have tails on the nearest atoms that are not correlated.
     functions = min(n_ao, n_mo + 0.1 * min(n_ao - n_mo, 2 * n_mo)) if mo_screening else n_ao
     return min(n_ao * (n_ao + 1) // 2, math.ceil(per_digit * digits * functions))
+
+
+def count_operations(n_ao: int, n_pairs: int, n_mo: int, n_vectors: int) -> float:
+    """For `n_pairs` significant AO pairs, counted as in `cc.operations`."""
+    transformation = 2 * n_mo * (2 * n_pairs + n_ao * n_mo)
+    return n_vectors * (INTEGRAL * n_pairs + transformation + (STORED_NUMBER + n_vectors) * n_mo**2 / 2)
 
 
 def screening_memory(n_ao: int) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from mlcc_core.cc.calculation import Calculation
 from mlcc_core.cc.core_holes import find_core_holes
 from mlcc_core.cc.doubles import PerturbativeDoubles
+from mlcc_core.cc.operations import count_operations
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.workspace import Workspace, needs_double_precision
 from mlcc_core.checkpoints import Checkpoints
@@ -93,6 +94,14 @@ def transition_workspace(o: int, v: int, n_cholesky: int, options: PartitionOpti
     space = Space(o, v, o, v) if options.type == "cnto" else Space(o, v)
     doubles = 0 if options.type == "nto" else densities.working_bytes(o, v, n_cholesky, 8 if precise else 4)
     return Workspace(space, n_cholesky, max(options.states), precise, set_aside=doubles)
+
+
+def transition_operations(workspace: Workspace, options: PartitionOptions) -> float:
+    s, thresholds = workspace.space, (options.ground_state_threshold, options.excited_state_threshold)
+    each = densities.count_operations(s.n_occupied, s.n_virtual, workspace.n_cholesky)
+    return (
+        count_operations(workspace, *thresholds, False) + (options.type != "nto") * len(options.states) * each
+    )
 
 
 def _rank(

@@ -1,12 +1,15 @@
 """The Hartree-Fock reference of a cluster, and the orbital space that is left to correlate."""
 
 from mlcc_core.reference.build import build_reference, reference_from_rhf
-from mlcc_core.reference.checks import check, count_orbitals, minimum_memory, optimized_part
+from mlcc_core.reference.checks import check, count_orbitals, optimized_part
+from mlcc_core.reference.costs import count_operations, integral_bytes, minimum_memory
 
 __all__ = [
     "build_reference",
     "check",
+    "count_operations",
     "count_orbitals",
+    "integral_bytes",
     "minimum_memory",
     "optimized_part",
     "reference_from_rhf",

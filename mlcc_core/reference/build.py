@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyscf import scf
 
+from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint
 from mlcc_core.errors import InputError
 from mlcc_core.memory import spare
 from mlcc_core.molecule import ao_atoms, build_mole
@@ -12,7 +13,8 @@ from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import Localizer
 from mlcc_core.records import Array, Cluster, Reference
 from mlcc_core.reference import multilevel
-from mlcc_core.reference.checks import check, minimum_memory, optimized_part
+from mlcc_core.reference.checks import check, optimized_part
+from mlcc_core.reference.costs import minimum_memory
 from mlcc_core.reference.molecules import molecular_density, side_by_side
 from mlcc_core.reference.operators import (
     charge_positions,
@@ -27,7 +29,11 @@ from mlcc_core.reference.space import HartreeFock, correlated_space
 
 
 def build_reference(
-    cluster: Cluster, options: ReferenceOptions, memory: int, solute_orbitals: Array | None = None
+    cluster: Cluster,
+    options: ReferenceOptions,
+    memory: int,
+    solute_orbitals: Array | None = None,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
 ) -> Reference:
     """Converge Hartree-Fock, multilevel if there are frozen atoms, within `memory` bytes.
 
@@ -41,7 +47,9 @@ def build_reference(
         problem, start = _among_frozen_molecules(cluster, localizer, options, room)
     else:
         problem, start = _prepare(localizer, options, room, solute_orbitals)
-    solution, iterations = converge(problem, start, options.threshold)
+    if saved := checkpoint.load():
+        start = _completed(problem, localizer, saved["occupied"])
+    solution, iterations = converge(problem, start, options.threshold, checkpoint=checkpoint)
     occupied, virtual = problem.basis @ solution.occupied, problem.basis @ solution.virtual
     energies = np.split(solution.orbital_energies(), [solution.n_occupied])
     state = HartreeFock(solution.energy, occupied, virtual, *energies)
@@ -109,7 +117,12 @@ def _among_frozen_molecules(
     own = side_by_side(owners, [each.molecule for each in active], [each.occupied for each in active])
     repulsion = make_repulsion(localizer.cluster, mol, options.algorithm, room)
     problem = Problem(core_hamiltonian(mol) + potential, repulsion, basis, mol.nelectron // 2, constant)
-    return problem, np.linalg.qr(basis.T @ (localizer.overlap @ own), mode="complete")[0]
+    return problem, _completed(problem, localizer, own)
+
+
+def _completed(problem: Problem, localizer: Localizer, occupied: Array) -> Array:
+    """Start orbitals in the problem's basis, the first of which span `occupied`, given over the AOs."""
+    return np.linalg.qr(problem.basis.T @ (localizer.overlap @ occupied), mode="complete")[0]
 
 
 def _over_all_aos(cluster: Cluster, reference: Reference) -> Reference:

@@ -1,4 +1,4 @@
-"""What can be said of a reference before it is computed: refusals, sizes and memory."""
+"""What can be said of a reference before it is computed: refusals and sizes."""
 
 import numpy as np
 from pyscf import gto
@@ -6,22 +6,14 @@ from pyscf.data import elements
 from pyscf.data.nist import BOHR
 
 from mlcc_core.errors import InputError
-from mlcc_core.memory import MB
 from mlcc_core.molecule import ao_atoms, build_mole, without_frozen
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import lewis_pairs
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
-from mlcc_core.reference.molecules import OPERATOR_BYTES, split_molecules
 from mlcc_core.reference.operators import charge_positions
-from mlcc_core.reference.repulsion import working_bytes
-from mlcc_core.reference.scf import DIIS_SIZE
 from mlcc_core.reference.space import count_core
 
 CLOSEST_ANGSTROM = 0.1
-MATRICES = 2 * DIIS_SIZE + 20  # of the AO size, alive at once
-BUFFERS = 60 * MB  # of BLAS, the free atoms and molecules, and the point charges
-COMPILER = 200 * MB  # Numba, on the run that compiles the kernels
-PER_MOLECULE = 30_000  # bytes of Python objects and surface points
 
 
 def check(cluster: Cluster, options: ReferenceOptions) -> None:
@@ -60,20 +52,6 @@ def count_orbitals(cluster: Cluster, options: ReferenceOptions) -> tuple[int, in
     n_frozen = count_core(mol, correlated & ~np.asarray(cluster.core, bool)) if options.frozen_core else 0
     n_ao = int(correlated[ao_atoms(mol)].sum())
     return max(0, pairs - n_frozen), min(n_ao, int(mol.nao) - mol.nelectron // 2)
-
-
-def minimum_memory(cluster: Cluster, options: ReferenceOptions) -> int:
-    """The bytes that the reference needs beyond the interpreter's own, when it keeps no integrals."""
-    part = optimized_part(cluster, options)
-    mol = build_mole(part)
-    needed = BUFFERS + MATRICES * 8 * int(mol.nao) ** 2 + working_bytes(part, mol, options.algorithm)
-    if part is cluster:
-        return needed
-    molecules = split_molecules(cluster)
-    sizes = np.array([(each.mol.natm, 8 * int(each.mol.nao) ** 2) for each in molecules])
-    operators = np.minimum(4 * sizes.prod(axis=1), OPERATOR_BYTES)
-    padded = 16 * sum(int(each.mol.nao) for each in molecules) * int(mol.nao)
-    return needed + COMPILER + padded + int(np.sum(MATRICES * sizes[:, 1] + operators + PER_MOLECULE))
 
 
 def _check_distances(cluster: Cluster, mol: gto.Mole) -> None:

@@ -111,7 +111,7 @@ def _fit_density(each: Polarized, auxiliary: gto.Mole, metric: Array, functions:
 def _short_range(
     mol: gto.Mole, basis: Array, weights: Array, each: Polarized, auxiliary: gto.Mole, metric: Array
 ) -> tuple[Array, Array] | None:
-    """The AOs that a frozen molecule reaches, and its exchange, level shifts and core potentials over them."""
+    """The AOs that a frozen molecule reaches, and its exchange, shifts and core potentials there."""
     own, offsets = each.molecule.mol, mol.ao_loc_nr()
     cross = gto.intor_cross("int1e_ovlp", mol, own)
     reached = np.maximum.reduceat(np.abs(cross).max(axis=1) * weights, offsets[:-1]) > NEGLIGIBLE_OVERLAP

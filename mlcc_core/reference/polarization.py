@@ -112,7 +112,7 @@ def polarize(cluster: Cluster, algorithm: str, room: float, threshold: float) ->
             for monomer, fock in zip(monomers, np.split(focks, ends), strict=True):
                 monomer.orbitals = np.linalg.eigh(fock.reshape(monomer.orbitals.shape))[1]
             continue
-        # One difficult molecule can stall the joint DIIS. Each then gets an SCF of its own, in a damped field.
+        # One hard molecule can stall the joint DIIS. Each then gets its own SCF, in a damped field.
         mixed = fields if mixed is None else [(old + new) / 2 for old, new in zip(mixed, fields, strict=True)]
         for monomer, fit, field in zip(monomers, fits, mixed, strict=True):
             monomer.relax(fit.potential(field.ravel()), threshold / 3)

@@ -10,17 +10,10 @@ from mlcc_core.reference.operators import SMALL_BASIS, ExactRepulsion, Repulsion
 
 def make_repulsion(cluster: Cluster, mol: gto.Mole, algorithm: str, room: float) -> Repulsion:
     """The builder of G for `algorithm`. It keeps at most `room` bytes of integrals in memory."""
-    if _is_fitted(mol, algorithm):
+    if is_fitted(mol, algorithm):
         return FittedRepulsion(mol, auxiliary_mole(cluster, mol), room)
     return ExactRepulsion(mol, room)
 
 
-def working_bytes(cluster: Cluster, mol: gto.Mole, algorithm: str) -> int:
-    """What the builder needs besides the integrals that it keeps."""
-    return (
-        FittedRepulsion.working_bytes(mol, auxiliary_mole(cluster, mol)) if _is_fitted(mol, algorithm) else 0
-    )
-
-
-def _is_fitted(mol: gto.Mole, algorithm: str) -> bool:
+def is_fitted(mol: gto.Mole, algorithm: str) -> bool:
     return algorithm == "fast" and mol.nao > SMALL_BASIS

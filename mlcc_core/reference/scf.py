@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array
 from mlcc_core.reference.operators import Repulsion
@@ -84,16 +85,22 @@ class Problem:
 
 
 def converge(
-    problem: Problem, orbitals: Array, threshold: float, log_level: int = logging.INFO
+    problem: Problem,
+    orbitals: Array,
+    threshold: float,
+    log_level: int = logging.INFO,
+    checkpoint: Checkpoint = NO_CHECKPOINT,
 ) -> tuple[Determinant, int]:
     """The canonical determinant with every |F_ai| below `threshold`, and the iterations it took."""
-    iterations = 0
+    iterations, lowest = 0, np.inf
 
     def report(state: Determinant) -> float:
-        nonlocal iterations
-        iterations += 1
+        nonlocal iterations, lowest
+        iterations, lowest = iterations + 1, min(lowest, state.energy)
         error = state.error()
         logger.log(log_level, "Hartree-Fock %3d: energy %.9f, gradient %.1e", iterations, state.energy, error)
+        if state.energy < lowest + CLIMB:  # a new start from higher up could end on a saddle
+            checkpoint.offer(lambda: {"occupied": problem.basis @ state.occupied})
         return error
 
     state, converged = _extrapolate(problem, orbitals, threshold, report)

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass, replace
 
 from mlcc_core import cholesky, reference
+from mlcc_core.cc.operations import count_operations
 from mlcc_core.cc.solve import solve_workspace
 from mlcc_core.cc.space import Space
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB, resident
-from mlcc_core.molecule import build_mole
-from mlcc_core.orbitals.transition import transition_workspace
+from mlcc_core.molecule import build_mole, count_pairs
+from mlcc_core.options import ReferenceOptions
+from mlcc_core.orbitals.transition import transition_operations, transition_workspace
 from mlcc_core.records import CORRELATED_REGIONS, Cluster
 from mlcc_core.settings import TRANSITION_TYPES, Method
 from mlcc_core.stages.cholesky import uses_mo_screening
@@ -17,6 +19,30 @@ from mlcc_core.stages.cholesky import uses_mo_screening
 INTERPRETER = 300 * MB  # Python with every library loaded and the kernels compiled
 SPARE_VECTORS = 1.25  # their number is only known afterwards, and the estimated memory must suffice
 ROUNDING = 50 * MB  # so that the amount quoted is enough for a process that starts a little larger
+START_SECONDS = 0.5
+NEGLIGIBLE_PAIR = 1e-3  # times the Cholesky threshold
+COLUMNS_PER_PIVOT = 2  # the search keeps those of the candidates in a pivot's shell pair too
+
+
+@dataclass(frozen=True)
+class StageCost:
+    operations: float  # of a large matrix multiplication that would take as long
+    memory: int  # the least bytes, beyond the interpreter's own
+    optional: int = 0  # further bytes that it keeps in memory if the budget allows
+    spills: bool = True  # whether those go to disk if it does not, or are computed again
+
+    def least_budget(self, interpreter: int = INTERPRETER) -> int:
+        return ROUNDING * math.ceil((interpreter + self.memory) / ROUNDING)
+
+    def peak_memory(self, budget: int) -> int:
+        return max(self.least_budget(), min(budget, self.least_budget() + int(SPARE_VECTORS * self.optional)))
+
+    def scratch_disk(self, budget: int) -> int:
+        return self.spills * max(0, self.optional - max(0, budget - self.least_budget()))
+
+    def seconds(self, rate: float) -> float:
+        """On a computer that multiplies matrices at `rate` operations a second."""
+        return START_SECONDS + self.operations / rate
 
 
 @dataclass(frozen=True)
@@ -28,12 +54,10 @@ class Costs:
     orbitals: dict[str, list[int]]  # each level's own [occupied, virtual] counts
     n_cholesky: int
     disk: int  # bytes of the stored vectors
-    memory: dict[str, int]  # the least bytes of each stage, beyond the interpreter's own
+    stages: dict[str, StageCost]
 
-    def least_budget(self, stage: str | None = None, interpreter: int = INTERPRETER) -> int:
-        """For one stage, or for all of them in turn."""
-        needed = interpreter + (self.memory[stage] if stage else max(self.memory.values()))
-        return ROUNDING * math.ceil(needed / ROUNDING)
+    def least_budget(self, interpreter: int = INTERPRETER) -> int:
+        return max(stage.least_budget(interpreter) for stage in self.stages.values())
 
 
 def estimate_costs(cluster: Cluster, method: Method) -> Costs:
@@ -42,30 +66,58 @@ def estimate_costs(cluster: Cluster, method: Method) -> Costs:
     reference.check(cluster, options)
     mol = build_mole(cluster)
     n_ao, n_electrons = int(mol.nao), int(mol.nelectron)
-    memory = {"reference": reference.minimum_memory(cluster, options)}
+    stages = {"reference": _reference_cost(cluster, options)}
     if not method.correlated_levels:
-        return Costs(n_ao, n_electrons, {}, 0, 0, memory)
+        return Costs(n_ao, n_electrons, {}, 0, 0, stages)
 
     occupied, virtual = reference.count_orbitals(cluster, options)
     sizes = _level_sizes(cluster, method, occupied, virtual)
-    n_mo, integrals = occupied + virtual, method.cholesky_options()
-    used = int(build_mole(reference.optimized_part(cluster, options)).nao)
-    count = cholesky.estimate_vectors(used, n_mo, integrals.threshold, uses_mo_screening(cluster, integrals))
-    memory["cholesky"] = cholesky.minimum_memory(used, n_mo, integrals.threshold)
-    most, core = math.ceil(SPARE_VECTORS * count), bool(cluster.core.any() or method.core_orbitals)
-    memory["solve"] = solve_workspace(Space.from_levels(sizes), most, method.solve_options(), core).least
-    memory["partition"] = memory["reference"]
+    n_mo, core = occupied + virtual, bool(cluster.core.any() or method.core_orbitals)
+    count, stages["cholesky"] = _cholesky_cost(cluster, method, n_mo)
+    # Regions are split with the reference's own matrices.
+    stages["partition"] = StageCost(0.0, stages["reference"].memory)
     if len(sizes) > 1 and method.orbitals.type in TRANSITION_TYPES:
         split = method.partition_options()
-        memory["partition"] = transition_workspace(occupied, virtual, most, split, core).least
-    return Costs(n_ao, n_electrons, sizes, count, 4 * count * n_mo * (n_mo + 1), memory)
+        workspace = transition_workspace(occupied, virtual, count, split, core)
+        most = transition_workspace(occupied, virtual, math.ceil(SPARE_VECTORS * count), split, core)
+        stages["partition"] = StageCost(transition_operations(workspace, split), most.least, workspace.spill)
+    solver = method.solve_options()
+    workspace = solve_workspace(Space.from_levels(sizes), count, solver, core)
+    most = replace(workspace, n_cholesky=math.ceil(SPARE_VECTORS * count))
+    thresholds = solver.ground_state_threshold, solver.excited_state_threshold
+    operations = count_operations(workspace, *thresholds, solver.oscillator_strengths)
+    stages["solve"] = StageCost(operations, most.least, workspace.spill)
+    return Costs(n_ao, n_electrons, sizes, count, 4 * count * n_mo * (n_mo + 1), stages)
+
+
+def _reference_cost(cluster: Cluster, options: ReferenceOptions) -> StageCost:
+    return StageCost(
+        reference.count_operations(cluster, options),
+        reference.minimum_memory(cluster, options),
+        reference.integral_bytes(cluster, options),
+        spills=options.algorithm == "fast",
+    )
+
+
+def _cholesky_cost(cluster: Cluster, method: Method, n_mo: int) -> tuple[int, StageCost]:
+    """The number of vectors, and what it takes to make them."""
+    options = method.cholesky_options()
+    mol = build_mole(reference.optimized_part(cluster, method.reference_options()))
+    n_ao, pairs = int(mol.nao), count_pairs(mol, NEGLIGIBLE_PAIR * options.threshold)
+    count = cholesky.estimate_vectors(n_ao, n_mo, options.threshold, uses_mo_screening(cluster, options))
+    return count, StageCost(
+        cholesky.count_operations(n_ao, pairs, n_mo, count),
+        cholesky.minimum_memory(n_ao, n_mo, options.threshold),
+        8 * count * (COLUMNS_PER_PIVOT * pairs + n_mo**2 // 2),
+        spills=False,
+    )
 
 
 def check_budget(costs: Costs, budget: int) -> None:
     """Refuse a calculation that cannot run in this process within `budget` bytes."""
     needed = costs.least_budget(interpreter=max(INTERPRETER, resident()))
     if budget < needed:
-        stage = max(costs.memory, key=costs.memory.__getitem__)
+        stage = max(costs.stages, key=lambda name: costs.stages[name].memory)
         raise InputError(
             f"This calculation needs at least {needed // MB} MB of memory, for its {stage} stage, but the "
             f"budget is {budget // MB} MB. Raise --memory, or make the calculation smaller."

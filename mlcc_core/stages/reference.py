@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 from mlcc_core import store
+from mlcc_core.checkpoints import Checkpoints
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.records import Array, Cluster
@@ -26,8 +27,10 @@ def run(
     with store.recording_failure(output):
         cluster = store.read(snapshot, Cluster)
         log.info("Reference: Hartree-Fock for %d atoms", len(cluster.elements))
-        reference = build_reference(cluster, options, memory, _solute_orbitals(bare_solute))
+        checkpoint = Checkpoints(checkpoints)["SCF"]
+        reference = build_reference(cluster, options, memory, _solute_orbitals(bare_solute), checkpoint)
         store.write(output, reference, seconds=time.perf_counter() - start)
+    Checkpoints(checkpoints).remove()
 
 
 def _solute_orbitals(bare_solute: Path | None) -> Array | None:

@@ -5,6 +5,7 @@ and of the stages before, and NUMERICS_VERSION. So methods share the stores that
 a change of setting or of trajectory asks for new stores exactly where it matters.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from mlcc_core.study.survey import Sample, survey
 
 STORE = "results/stages/{system}/{phase}/{frame}/{stage}-{key}.zarr"
 CHECKPOINTS = "results/checkpoints/{system}/{phase}/{frame}/{stage}-{key}"
+TIME_MARGIN, SPARE_MINUTES = 4, 5
 
 
 class Address(NamedTuple):
@@ -35,6 +37,11 @@ class Job:
     inputs: Mapping[str, "Job"]
     settings: Mapping[str, Any]
     least_memory: int = 0  # bytes
+    seconds: float = 0.0  # estimated, on one thread
+
+    def minutes_allowed(self, threads: int) -> int:
+        """A limit for a batch system, with room for the estimate's error and for a slower node."""
+        return SPARE_MINUTES + math.ceil(TIME_MARGIN * self.seconds / math.sqrt(threads) / 60)
 
     @property
     def store(self) -> str:
@@ -115,6 +122,7 @@ class Plan:
         address = inputs["snapshot"].address._replace(key=key)
         job = self.jobs.setdefault(address, Job(stage, address, dict(inputs), settings))
         job.least_memory = max(job.least_memory, sample.least_memory.get(stage, 0))
+        job.seconds = max(job.seconds, sample.seconds.get(stage, 0.0))
         return job
 
 

@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from mlcc_core.errors import InputError
+from mlcc_core.machine import multiplication_rate
 from mlcc_core.settings import Method, System
 from mlcc_core.study.config import FILE_KEYS, matching_files
 
@@ -29,6 +30,7 @@ class Sample:
     fingerprint: str  # of the cluster without its levels
     levels: list[str]  # of the correlated atoms
     least_memory: dict[str, int]  # bytes, by stage
+    seconds: dict[str, float]  # on one thread, by stage
 
 
 def survey(system: System, methods: Sequence[Method], cache: Path) -> list[list[Sample]]:
@@ -63,7 +65,8 @@ def _cut_every_frame(system: System, methods: Sequence[Method], cache: Path) -> 
     from mlcc_core.stages.snapshot import fingerprint_of
 
     found: list[list[Sample]] = [[] for _ in methods]
-    memory_by_composition: dict[tuple, dict[str, int]] = {}
+    estimates: dict[tuple, tuple[dict[str, int], dict[str, float]]] = {}
+    rate = multiplication_rate(1)
     context = f"system {system.name}"
     try:
         snapshots = Snapshots(system, cache)
@@ -76,12 +79,12 @@ def _cut_every_frame(system: System, methods: Sequence[Method], cache: Path) -> 
                 cluster = snapshots.cut(frame, method, phase)
                 atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
                 composition = (method.name, cluster.charge, *atoms)
-                if composition not in memory_by_composition:
-                    costs = estimate_costs(cluster, method)
-                    memory_by_composition[composition] = {s: costs.least_budget(s) for s in costs.memory}
+                if composition not in estimates:
+                    stages = estimate_costs(cluster, method).stages.items()
+                    memory = {name: stage.least_budget() for name, stage in stages}
+                    estimates[composition] = memory, {name: stage.seconds(rate) for name, stage in stages}
                 cluster, levels = without_levels(cluster)
-                memory = memory_by_composition[composition]
-                samples.append(Sample(phase, frame, fingerprint_of(cluster), levels, memory))
+                samples.append(Sample(phase, frame, fingerprint_of(cluster), levels, *estimates[composition]))
             if count % PROGRESS_FRAMES == 0:
                 log.info("Checked %d of %d geometries of %s", count, len(places), system.name)
     except InputError as error:

@@ -14,6 +14,7 @@ rule ensemble:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     params:
         calculations=plan.calculations,
         settings=study.model_dump(),
@@ -39,6 +40,7 @@ rule tables:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     shell:
         "python -P -m mlcc_core.stages tables threads={threads} ensemble={input.ensemble:q}"
         " excitations={output.excitations:q} shifts={output.shifts:q} spectra={output.spectra:q}"
@@ -65,6 +67,7 @@ rule figures:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     shell:
         "python -P -m mlcc_core.stages figures threads={threads} ensemble={input.ensemble:q}"
         " output={output.folder:q} > {log:q} 2>&1"
@@ -86,6 +89,7 @@ rule report:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     shell:
         "python -P -m mlcc_core.stages report threads={threads} ensemble={input.ensemble:q}"
         " figures={input.figures:q} output={output.page:q} > {log:q} 2>&1"

@@ -20,6 +20,7 @@ FRAME_LOG = "results/logs/{system}/{phase}/{frame}/{stage}-{key}.log"
 FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv"
 SURVEY = ".snakemake/survey"
 LIGHT_JOB_MB = 1000  # for reading a trajectory and for the analysis, which take no budget
+LIGHT_JOB_MINUTES = 60
 
 # The jobs call `python`, which must be the one that runs Snakemake even if its environment is not active.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
@@ -104,6 +105,10 @@ def frame_memory(wildcards, threads):
     """The job's share of the memory by its cores, or its estimated need if that is more."""
     share = memory_limit_mb() * threads // workflow.cores
     return max(share, planned(wildcards).least_memory // MB)
+
+
+def frame_runtime(wildcards, threads, attempt):
+    return attempt * planned(wildcards).minutes_allowed(threads)
 
 
 def warn_of_failures(index_table):

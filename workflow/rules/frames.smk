@@ -15,6 +15,7 @@ rule snapshot:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     params:
         system=recipe("system"),
         method=recipe("method"),
@@ -42,6 +43,7 @@ rule reference:
     threads: frame_threads
     resources:
         mem_mb=frame_memory,
+        runtime=frame_runtime,
     params:
         options=setting("options"),
         checkpoints=checkpoints,
@@ -68,6 +70,7 @@ rule cholesky:
     threads: frame_threads
     resources:
         mem_mb=frame_memory,
+        runtime=frame_runtime,
     params:
         options=setting("options"),
     shell:
@@ -95,6 +98,7 @@ rule partition:
     threads: frame_threads
     resources:
         mem_mb=frame_memory,
+        runtime=frame_runtime,
     params:
         levels=setting("levels"),
         options=setting("options"),
@@ -125,6 +129,7 @@ rule solve:
     threads: frame_threads
     resources:
         mem_mb=frame_memory,
+        runtime=frame_runtime,
     params:
         levels=setting("levels"),
         options=setting("options"),
@@ -155,6 +160,7 @@ rule hartree_fock:
     threads: 1
     resources:
         mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
     shell:
         "python -P -m mlcc_core.stages hartree_fock threads={threads}"
         " snapshot={input.snapshot:q} reference={input.reference:q}"
