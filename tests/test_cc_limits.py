@@ -74,6 +74,14 @@ def test_ccs_is_pyscfs_with_its_strengths():
     assert expected[:12].max() > 0.1
 
 
+@pytest.mark.parametrize("level", ["ccs", "cc2"])
+def test_converged_roots_are_not_lost_while_their_neighbours_converge(level):
+    found = system("water", frozen=0)
+    few, many = (found.solve(found.whole(level), count) for count in (2, 14))
+    np.testing.assert_allclose(many.excitation_energies[:2], few.excitation_energies, atol=1e-8)
+    assert many.iterations["excited_states"] < 20
+
+
 @pytest.mark.parametrize(("level", "lower"), [("cc2", "ccs"), ("ccsd", "ccs"), ("ccsd", "cc2")])
 def test_an_all_active_multilevel_model_is_the_plain_one(level, lower):
     found = system("water")

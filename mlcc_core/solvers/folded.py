@@ -14,6 +14,7 @@ import logging
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from mlcc_core.records import Array
 from mlcc_core.solvers import ritz
@@ -69,19 +70,28 @@ def folded_davidson(
 
         new_frequencies = values[pending].real
         new = np.array([roots[k] - precondition(residuals[k], values[k].real) for k in pending])
+        finished = np.setdiff1d(np.arange(len(values)), pending)
+        kept = _anchors_first(vectors, roots[finished])
         if len(vectors) + len(new) > ritz.capacity(followed, count):
-            finished = np.setdiff1d(np.arange(len(values)), pending)
-            recent = np.arange(2 * len(pending))
-            heaviest = np.abs(coefficients[:, finished]).argsort(axis=0)[-2:]
-            kept = np.union1d(recent, heaviest).tolist()
-            vectors, images, frequencies, slopes = (x[kept] for x in (vectors, images, frequencies, slopes))
+            kept = kept[: len(finished) + 2 * len(pending)]
+        vectors, images, frequencies, slopes = (x[kept] for x in (vectors, images, frequencies, slopes))
     raise ritz.not_converged(name, norms[pending].max(), iteration, threshold)
 
 
-def _trusted_basis(vectors: Array, frequencies: Array, precision: float) -> tuple[list[int], Array]:
-    """The vectors worth keeping, and an orthonormal basis of them, by Gram-Schmidt from the newest.
+def _anchors_first(vectors: Array, roots: Array) -> list[int]:
+    """The order in which the vectors are to be kept: first the one nearest to each of `roots`.
 
-    An older vector adds only its difference from the newer ones. It is dropped when that
+    A finished root gets no new vector. Were its last one dropped for newer ones, the root would be lost.
+    """
+    overlaps = np.abs(roots @ vectors.T) * (1 - 1e-6 * np.arange(len(vectors)))  # the newer of equals
+    anchors = linear_sum_assignment(overlaps, maximize=True)[1].tolist()
+    return anchors + [index for index in range(len(vectors)) if index not in anchors]
+
+
+def _trusted_basis(vectors: Array, frequencies: Array, precision: float) -> tuple[list[int], Array]:
+    """The vectors worth keeping, and an orthonormal basis of them, by Gram-Schmidt in their order.
+
+    A later vector adds only its difference from the earlier ones. It is dropped when that
     difference is so small that rounding, or the gap between their frequencies, would rule its product.
     """
     basis, weighted = np.empty_like(vectors), np.empty_like(vectors)
