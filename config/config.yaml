@@ -5,7 +5,8 @@ systems:
     topology: data/acetone_water.pdb
     solute: resname ACT
     frames: {start: 0, stop: 80, step: 10}
-    gas_phase: data/acetone.xyz
+    gas_phase: data/acetone_gas.xyz
+    gas_frames: {start: 0, stop: 80, step: 10}
 
 methods:
   - name: mlcc2

@@ -12,10 +12,11 @@ from mlcc_core.errors import InputError
 from mlcc_core.machine import memory_budget, thread_count
 from mlcc_core.result import Result
 from mlcc_core.schema import read_yaml
-from mlcc_core.settings import load_method, load_system
+from mlcc_core.settings import load_method
 from mlcc_core.snapshots import cluster_from_mole
 from mlcc_core.stages.chain import run_chain
 from mlcc_core.stages.snapshot import cut_geometry
+from mlcc_core.study_settings import load_system
 from mlcc_core.textfiles import FilePath
 
 SYSTEM_KEYS = ("box", "elements", "molecule_charges", "partial_charges")

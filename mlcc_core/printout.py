@@ -10,10 +10,8 @@ from mlcc_core.machine import format_bytes, format_seconds
 from mlcc_core.memory import MB
 from mlcc_core.molecule import ao_atoms, build_mole
 from mlcc_core.records import QUANTUM_REGIONS, Cluster
-from mlcc_core.result import Result
+from mlcc_core.result import EV_NM, Result
 from mlcc_core.stages.costs import Costs
-
-EV_NM = 1239.84198433  # hc
 
 
 def result_table(result: Result) -> str:

@@ -11,6 +11,7 @@ from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array, Character, Cluster
 
 HARTREE_EV = 27.211386245981  # CODATA 2022
+EV_NM = 1239.84198433  # hc
 TIMED_STEPS = ("reference", "cholesky", "orbitals", "ground_state", "excited_states", "strengths")
 
 

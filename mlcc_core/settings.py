@@ -1,28 +1,24 @@
-"""The one definition of systems, methods and studies. config/README.md describes every key.
+"""The one definition of a method. config/README.md describes every key.
 
 `model_json_schema()` of a class gives its JSON schema, and `model_dump()` gives plain values that
 load again unchanged.
 """
 
-import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from mlcc_core.options import CholeskyOptions, PartitionOptions, ReferenceOptions, SolveOptions
 from mlcc_core.schema import (
     ANY_CASE,
     NUMERIC,
     ONE_OR_MORE,
-    PAIRS,
     Atoms,
     Count,
-    Integer,
     Name,
     Ordinal,
     Positive,
-    Real,
     Section,
     Threshold,
     Word,
@@ -38,9 +34,6 @@ MAX_STATES = 500
 Basis = Word | dict[str, Word]
 Level = Annotated[Literal["ccs", "cc2", "ccsd"], ANY_CASE]
 Ordinals = Annotated[list[Ordinal], ONE_OR_MORE]
-FileName = Annotated[
-    str, Field(min_length=1), BeforeValidator(lambda v: os.fspath(v) if isinstance(v, os.PathLike) else v)
-]
 
 
 class Extent(Section):
@@ -301,75 +294,8 @@ class Method(Section):
         return self
 
 
-class Frames(Section):
-    """Frames counted from 0, as in a Python slice."""
-
-    start: Count = 0
-    stop: Count | None = None
-    step: Ordinal = 1
-
-    @model_validator(mode="after")
-    def _not_empty(self) -> Self:
-        if self.stop is not None and self.stop <= self.start:
-            raise ValueError("`stop` is the first frame left out, so it must be larger than `start`.")
-        return self
-
-
-class System(Section):
-    name: Name = "system"
-    trajectory: FileName
-    topology: FileName | None = None
-    solute: Atoms | None = None
-    charge: Integer | None = None  # None: the topology's, or else 0
-    frames: Frames = Field(default_factory=Frames)
-    gas_phase: FileName | None = None
-    gas_frames: Frames = Field(default_factory=Frames)
-    point_charges: FileName | None = None
-    box: list[Positive] = []
-    elements: Annotated[dict[str, str], PAIRS] = {}
-    molecule_charges: Annotated[dict[str, Integer], PAIRS] = {}
-    partial_charges: dict[str, dict[str, Real] | list[Real]] = {}
-
-    @model_validator(mode="after")
-    def _box_is_complete(self) -> Self:
-        if len(self.box) not in (0, 3, 6):
-            raise ValueError("`box` is three lengths in ångström, then optionally three angles in degrees.")
-        return self
-
-
-class Analysis(Section):
-    broadening_ev: Positive = 0.2
-
-
-class Study(Section):
-    systems: Annotated[list[System], Field(min_length=1), ONE_OR_MORE]
-    methods: Annotated[list[Method], Field(min_length=1), ONE_OR_MORE]
-    analysis: Analysis = Field(default_factory=Analysis)
-    keep_tensors: bool = False
-
-    @model_validator(mode="after")
-    def _names_differ(self) -> Self:
-        for key in ("systems", "methods"):
-            names = [entry.name.lower() for entry in getattr(self, key)]
-            for name in names:
-                if names.count(name) > 1:
-                    raise ValueError(f"two {key} are called `{name}`. Give each a `name` of its own.")
-        return self
-
-
 def load_method(method: FilePath | Mapping[str, Any] | Method) -> Method:
     """The method in a YAML file or in a mapping."""
     if isinstance(method, Mapping | Method):
         return validated(Method, method, "method")
     return validated(Method, read_yaml(method), method)
-
-
-def load_system(system: Mapping[str, Any], source: FilePath = "system") -> System:
-    return validated(System, system, source)
-
-
-def load_study(study: FilePath | Mapping[str, Any], source: FilePath = "config") -> Study:
-    """The study in a YAML file, or in a mapping that came from `source`."""
-    if isinstance(study, Mapping):
-        return validated(Study, study, source)
-    return validated(Study, read_yaml(study), study)

@@ -37,6 +37,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 # A spreadsheet's #N/A or #DIV/0! stands where a number was, so it must not pass for a comment.
 _COMMENT = re.compile(r"#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!)|(?<!\S)!")
+_TITLE = re.compile(r"(?!nan|inf)[^\W\d]{3}", re.IGNORECASE)  # the first word of a line like "Scan 2"
 _SYNONYMS = {"charge": "q"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)((e|d|\*\^)[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 
@@ -150,7 +151,7 @@ def read_table(path: FilePath, columns: str) -> list[list[float]]:
             rows.append(values)
         elif not rows and announced is None and len(words) == 1 and words[0].isdecimal():
             announced = int(words[0])
-        elif rows or 2 * len(values) >= max(len(words), len(names)):
+        elif rows or (2 * len(values) >= max(len(words), len(names)) and not _TITLE.match(words[0])):
             raise InputError(
                 f"{path}, line {line_number}: expected the numbers `{columns}`, found {line.strip()[:80]!r}."
             )

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from analysis_cases import FORMALDEHYDE, analysed, calculations, study, tda, with_roots
+from analysis_cases import FORMALDEHYDE, analysed, calculations, study, tda, tumbled, with_roots
 from scipy import constants
 
 from mlcc_core.analysis import layout, spectra
-from mlcc_core.analysis.ensemble import write_ensemble
+from mlcc_core.analysis.ensemble import build_ensemble, write_ensemble
 from mlcc_core.analysis.figures import write_figures
 from mlcc_core.analysis.report import write_report
 from mlcc_core.analysis.statistics import estimate
@@ -39,7 +39,7 @@ def write_all(folder, items, settings):
     write_ensemble(iter(items), store, settings, 0.2)
     write_tables(store, *(folder / f"{name}.csv" for name in TABLES))
     write_figures(store, folder / "figures")
-    write_report(store, folder / "figures", folder / "report.html")
+    write_report(store, [folder / "figures"], folder / "report.html")
     return [pd.read_csv(folder / f"{name}.csv") for name in TABLES], (folder / "report.html").read_text()
 
 
@@ -70,6 +70,49 @@ def test_one_gas_geometry_has_no_error_but_one_surviving_gas_frame_has_an_unknow
     phases = {"vacuum": frames([4, 4.2]), "solution": frames([4.1, 4.5])}
     assert analysed(**phases, gas=frames([4])).total_shift_error_ev[0] == pytest.approx(0.2)
     assert np.isnan(analysed(**phases, gas=[*frames([4]), FAILURE]).total_shift_error_ev[0])
+
+
+def test_a_weight_of_two_counts_as_two_frames(frames):
+    vacuum, solution = frames([4.0, 4.1, 4.3]), [*frames([4.2], 0.3), *frames([4.2, 4.7])]
+    twice = analysed(vacuum=[vacuum[0], *vacuum], solution=[solution[0], *solution])
+    items = [replace(c, weight=1 + (c.frame == 0)) for c in calculations(vacuum=vacuum, solution=solution)]
+    weighted = build_ensemble(items, study(), 0.2).isel(system=0, method=0)
+    for name in ("shift_ev", "vacuum_ev", "molar_absorptivity", "maximum_ev", "mean_strength"):
+        np.testing.assert_allclose(weighted[name], twice[name], rtol=1e-9)
+    assert (weighted.n_effective <= 16 / 6).all()
+
+
+def test_a_dear_method_gets_its_shift_over_all_frames_of_a_cheap_one(frames, tmp_path):
+    """The dear method has another basis, other axes, the other order of roots, and loses its first frame."""
+    rng = np.random.default_rng(0)
+    vacuum, shift, gas = 4 + 0.1 * rng.normal(size=(3, 30)) - [[0], [3.8], [0]]
+    result = tda(FORMALDEHYDE[0], tumbled(FORMALDEHYDE[1], rng), 2, "6-31g")
+
+    def dear(energies):
+        return [with_roots(result, [1, 0], [2, 1 + 0.9 * energy]) for energy in energies]
+
+    few = calculations(
+        method="dear", vacuum=[FAILURE, *dear(vacuum[1:])], solution=dear(vacuum + shift), gas=dear(gas)
+    )
+    items = calculations(
+        method="cheap", vacuum=frames(vacuum), solution=frames(vacuum + shift), gas=frames(gas)
+    )
+    settings = study(methods=["cheap", "dear"]) | {"corrections": [{"cheap": "cheap", "dear": "dear"}]}
+    (_, table, _), page = write_all(tmp_path, items + [item for item in few if item.frame % 6 == 0], settings)
+    cheap, band = (table.set_index(["method", "band"]).loc[key] for key in (("cheap", 1), ("dear", 2)))
+    assert (band.n_frames, band.n_cheap_frames, cheap.n_cheap_frames) == (4, 30, 0)
+    for name in ("shift_ev", "shift_error_ev", "total_shift_ev", "total_shift_error_ev"):
+        assert band[f"corrected_{name}"] == pytest.approx(0.9 * cheap[name], abs=1e-8)
+    assert band.shift_ev == pytest.approx(0.9 * shift[6::6].mean())
+    assert f"{band.corrected_shift_ev:+.3f} ± {band.corrected_shift_error_ev:.3f}" in page
+
+
+def test_a_measured_spectrum_lies_on_the_grid_or_gets_a_note(frames):
+    curves = {"solution": ([3.0, 4.0, 5.0], [0.0, 2.0, 0.0]), "gas": ([280.0, 290.0], [1.0, 1.0])}
+    ensemble = build_ensemble(calculations(solution=frames([4.2])), study(), 0.2, {"s": curves})
+    curve = ensemble.measured_spectrum.isel(system=0, method=0).sel(phase="solution")
+    assert curve.interp(photon_energy_ev=[3.25, 4.5]).values == pytest.approx([0.5, 1.0])
+    assert "measured gas spectrum" in ensemble.notes.item()
 
 
 def test_the_spectrum_has_the_area_width_and_error_of_its_lines(frames):

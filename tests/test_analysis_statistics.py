@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mlcc_core.analysis.statistics import estimate, running
+from mlcc_core.analysis.statistics import corrected, estimate, running
 
 
 def autoregressive(n, rho, trials=4000, seed=1):
@@ -26,6 +26,25 @@ def test_eight_frames_give_a_sensible_error(rho, least):
     assert least <= (np.abs(mean.mean) < mean.half_width).mean() <= 0.985
     assert 0.65 < np.median(mean.error) / mean.mean.std() < 1.25
     assert (mean.error >= series.std(axis=0, ddof=1) / np.sqrt(8) * (1 - 1e-12)).all()
+
+
+@pytest.mark.parametrize("rho", [0, 0.5])
+def test_weighted_intervals_cover_the_mean_of_the_reweighted_distribution(rho):
+    """Weights of exp(x/2) move the mean of a standard normal x to 1/2."""
+    means = [estimate(x, np.exp(x / 2)) for x in autoregressive(200, rho, 600).T]
+    assert 0.92 <= np.mean([abs(mean.mean - 0.5) < mean.half_width for mean in means]) <= 0.98
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.5])
+@pytest.mark.parametrize("every", [10, 40])
+@pytest.mark.parametrize("rho", [0, 0.5])
+def test_the_intervals_of_the_control_variate_cover_the_true_mean(rho, every, noise):
+    cheap = autoregressive(200, rho, 600)
+    dear = 3 + 0.8 * cheap + noise * autoregressive(200, rho, 600, seed=2)
+    dear[np.arange(200) % every != 0] = np.nan
+    means = [corrected(x, y, np.ones(200)) for x, y in zip(cheap.T, dear.T, strict=True)]
+    assert 0.92 <= np.mean([abs(mean.mean - 3) < mean.half_width for mean in means]) <= 0.98
+    assert np.std([mean.mean for mean in means]) < 0.8 * np.nanmean(dear, axis=0).std()
 
 
 def test_a_slow_motion_under_fast_noise_is_seen():

@@ -17,7 +17,7 @@ LAYERS = [
     {"__init__", "cli", "api", "printout", "study"},
     {"stages"},
     {"analysis", "snapshots"},
-    {"settings", "schema", "textfiles", "result", "console", "machine"},
+    {"settings", "study_settings", "schema", "textfiles", "result", "console", "machine"},
     {"cc", "character", "cholesky", "molecule", "orbitals", "reference"},
     {"solvers", "scratch", "checkpoints", "store", "chunked"},
     {"records", "options", "memory", "errors"},

@@ -9,7 +9,8 @@ from mlcc_core import settings
 from mlcc_core.errors import InputError
 from mlcc_core.options import CholeskyOptions, PartitionOptions, ReferenceOptions, SolveOptions
 from mlcc_core.schema import Section, read_yaml
-from mlcc_core.settings import Study, load_method, load_study, load_system
+from mlcc_core.settings import load_method
+from mlcc_core.study_settings import Study, load_study, load_system
 
 METHOD = """\
 # Å

@@ -12,8 +12,9 @@ from liquids import DODECAHEDRON, MASSES, cut, extxyz, gro, lammps, liquid, prmt
 from scipy.io import netcdf_file
 
 from mlcc_core.errors import InputError
-from mlcc_core.settings import load_method, load_system
+from mlcc_core.settings import load_method
 from mlcc_core.snapshots import Snapshots, blocks, cache, write_xyz
+from mlcc_core.study_settings import load_system
 
 SHELL = {"regions": {"cc2": {"atoms": "solute"}, "hf": {"nearest": 14}}}
 FRAMES = [liquid(DODECAHEDRON, others=["HCL", "NA", "CL"], seed=seed).wrapped() for seed in range(3)]

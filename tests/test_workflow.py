@@ -32,7 +32,7 @@ METHOD = {
     "thresholds": {"scf": "1e-8", "excited_state": "1e-6"},
 }
 SYSTEM = {"name": "water", "trajectory": TRAJECTORY, "solute": "1-3", "gas_phase": "gas.xyz"}
-ANALYSIS = dict.fromkeys(["ensemble", "tables", "figures", "report"], 1)
+ANALYSIS = dict.fromkeys(["ensemble", "tables", "figures", "orbitals", "report"], 1)
 CHAIN = ["snapshot", "reference", "cholesky", "partition", "solve"]
 
 
@@ -181,3 +181,36 @@ def test_bad_input_is_refused_before_any_job(tmp_path, options, changes, message
     assert re.search(f"^Error: .*{message}", output, re.MULTILINE), output
     assert "Traceback" not in output
     assert not (tmp_path / "work dir/results").exists()
+
+
+def test_weights_and_a_measured_spectrum_repeat_no_chemistry(study):
+    (study / "weights.csv").write_text("frame;weight\n0;1,5\n1;0,5\n")
+    (study / "water.csv").write_text("nm,A\n120,0.1\n150,1\n180,0.1\n")
+    system = SYSTEM | {"weights": "weights.csv", "measured": {"solution": "water.csv"}}
+    assert jobs(study, systems=[system]) == ANALYSIS
+    results = study / "work dir/results"
+    roots = pd.read_csv(results / "excitations.csv").pivot(index="frame", columns="phase", values="energy_ev")
+    expected = np.average(roots.solution - roots.vacuum, weights=[3, 1])
+    assert pd.read_csv(results / "shifts.csv").shift_ev.item() == pytest.approx(expected)
+    assert xarray.open_zarr(results / "ensemble.zarr").measured_spectrum.max() == pytest.approx(1, abs=0.01)
+
+
+def test_the_convergence_target_computes_only_the_other_sizes(study):
+    status, output = snakemake(study, "convergence")
+    assert status == 2 and "no `convergence`" in output
+    sizes = {"region": "charges", "sizes": [1, 2], "frames": 1}
+    assert jobs(study, "convergence", convergence=sizes) == dict.fromkeys([*CHAIN, "convergence"], 1)
+    results = study / "work dir/results"
+    small, large = pd.read_csv(results / "convergence/shifts.csv").itertuples()
+    roots = pd.read_csv(results / "excitations.csv").set_index(["frame", "phase"]).energy_ev
+    assert large.shift_ev == pytest.approx(roots[0, "solution"] - roots[0, "vacuum"])
+    assert small.change_ev == pytest.approx(small.shift_ev - large.shift_ev) and abs(small.change_ev) > 0.01
+    assert (results / "convergence/1_water_region_sizes.pdf").exists()
+
+
+def test_a_dear_method_takes_only_its_share_of_the_frames(tmp_path):
+    write_inputs(tmp_path)
+    (tmp_path / TRAJECTORY).write_text("".join(map(frame_text, range(5))))
+    methods = [METHOD, METHOD | {"name": "dear", "states": 2}]
+    keys = {"methods": methods, "corrections": [{"cheap": "small", "dear": "dear", "every": 2}]}
+    assert jobs(tmp_path, "--dry-run", **keys)["solve"] == (2 * 5 + 1) + (2 * 3 + 1)

@@ -1,16 +1,17 @@
 """From finished calculations to bands, shifts, spectra, tables, figures and the report.
 
-Four steps, each in a module of its own so that a job imports only what it uses. All paths are `Path`s.
+Each step has a module of its own, so that a job imports only what it uses. All paths are `Path`s.
 
-    ensemble.write_ensemble(calculations, store, settings, broadening_ev)
+    ensemble.write_ensemble(calculations, store, settings, broadening_ev, measured)
     tables.write_tables(store, excitations_csv, shifts_csv, spectra_csv)
     figures.write_figures(store, directory)
-    report.write_report(store, directory, html)
+    pictures.write_pictures(store, read_result, orbitals)
+    report.write_report(store, [directory, orbitals], html)
 
 `calculations` is an iterable of `Calculation`, failed ones included, in any order. It is read once and
 no item is kept, so pass a generator that loads them one by one. `settings` is `Study.model_dump()`.
-`store` is the ensemble's zarr store, which is all that the later steps read. `directory` receives every
-figure as PNG and PDF; their number depends on the results. The report embeds the PNG files.
+`store` is the ensemble's zarr store. `directory` receives every figure as PNG and PDF; their number
+depends on the results. The report embeds the PNG files.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,9 @@ from dataclasses import dataclass
 from mlcc_core.result import Failure, Result
 
 PHASES = ("solution", "vacuum", "gas")
+FEWEST_DEAR_FRAMES = 3  # of a correction: two are fitted exactly, and leave no error to measure
+
+Curve = tuple[list[float], list[float]]  # rising photon energies in eV, and a measured value at each
 
 
 @dataclass(frozen=True)
@@ -33,3 +37,4 @@ class Calculation:
     frame: int
     phase: str  # one of PHASES
     outcome: Result | Failure
+    weight: float = 1.0

@@ -76,7 +76,7 @@ def _first_templates(densities: Aligned, pilots: list[int], eligible: Sequence[A
     templates = np.zeros((0, size, size), dtype=np.float32)
     for index in pilots:
         item = densities[index]
-        unmatched = _match(item.overlaps(templates), eligible[index]) == NO_BAND
+        unmatched = match(item.overlaps(templates), eligible[index]) == NO_BAND
         for state in np.flatnonzero(unmatched & eligible[index]).tolist():
             rest = item.matrix(state) - np.tensordot(item.overlaps(templates)[state], templates, 1)
             if (rest**2).sum() > MAJORITY:
@@ -84,9 +84,10 @@ def _first_templates(densities: Aligned, pilots: list[int], eligible: Sequence[A
     return templates
 
 
-def _match(overlaps: Array, eligible: Array) -> Array:
+def match(overlaps: Array, eligible: Array, smallest: float = SMALLEST_MATCH) -> Array:
+    """For each row of `overlaps` its own column, or NO_BAND."""
     scores = overlaps**2 * eligible[:, None]
-    scores[scores < SMALLEST_MATCH] = 0
+    scores[scores < smallest] = 0
     states, bands = linear_sum_assignment(scores, maximize=True)
     members = np.full(len(scores), NO_BAND)
     members[states] = np.where(scores[states, bands] > 0, bands, NO_BAND)
@@ -101,7 +102,7 @@ def _match_all(
     for index, (weight, allowed) in enumerate(zip(weights, eligible, strict=True)):
         item = densities[index]
         overlaps = item.overlaps(templates)
-        bands = _match(overlaps, allowed)
+        bands = match(overlaps, allowed)
         for state in np.flatnonzero(bands != NO_BAND).tolist():
             sums[bands[state]] += weight * np.sign(overlaps[state, bands[state]]) * item.matrix(state)
         members.append(bands)

@@ -68,6 +68,12 @@ class Probe:
         particles = character.nto_particles @ projector
         return Densities(geometry, holes.astype(np.float32), particles.astype(np.float32))
 
+    def adopt(self, densities: Densities, probe: "Probe") -> Densities:
+        """Densities over the functions of another `probe`, projected on this one's."""
+        theirs, own = probe.mole(densities.geometry), self.mole(densities.geometry)
+        projector = orthogonaliser(theirs) @ gto.intor_cross("int1e_ovlp", theirs, own) @ orthogonaliser(own)
+        return Densities(densities.geometry, densities.holes @ projector, densities.particles @ projector)
+
     def turn(self, densities: Densities, alignment: Alignment, anchor: Geometry) -> Densities:
         """The same densities on the atoms, and in the axes, of `anchor`."""
         probe = self.mole(densities.geometry)

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mlcc_core.analysis import PHASES, Calculation, layout, shifts, spectra
+from mlcc_core.analysis import PHASES, Calculation, Curve, layout, shifts, spectra
+from mlcc_core.analysis.corrections import fill_correction
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.series import Series
 
@@ -20,23 +21,38 @@ PACKAGES = ("mlcc-core", "pyscf", "numpy", "scipy", "MDAnalysis", "snakemake", "
 BRIGHT, WEAK = 0.1, 0.005  # oscillator strengths
 CHARGE_TRANSFER_ANGSTROM = 1.5
 
+Measured = Mapping[str, Mapping[str, Curve]]  # by system and phase
+
 log = logging.getLogger(__name__)
 
 
 def write_ensemble(
-    calculations: Iterable[Calculation], store: Path, settings: Mapping[str, Any], broadening_ev: float
+    calculations: Iterable[Calculation],
+    store: Path,
+    settings: Mapping[str, Any],
+    broadening_ev: float,
+    measured: Measured | None = None,
 ) -> None:
-    layout.save(build_ensemble(calculations, settings, broadening_ev), store)
+    layout.save(build_ensemble(calculations, settings, broadening_ev, measured), store)
 
 
 def build_ensemble(
-    calculations: Iterable[Calculation], settings: Mapping[str, Any], broadening_ev: float
+    calculations: Iterable[Calculation],
+    settings: Mapping[str, Any],
+    broadening_ev: float,
+    measured: Measured | None = None,
+    compared_with: str | None = None,
 ) -> xr.Dataset:
-    """`broadening_ev` is the full width at half maximum of each root's Gaussian line."""
+    """`broadening_ev` is the full width at half maximum of each root's Gaussian line.
+
+    Each band gets a `counterpart` in the method `compared_with`, or in the cheap one of its correction.
+    """
+    curves = {system["name"]: (measured or {}).get(system["name"], {}) for system in settings["systems"]}
     systems, methods = ([item["name"] for item in settings[key]] for key in ("systems", "methods"))
     study = _gather(calculations, systems, settings["methods"])
     entries = [entry for series in study.values() for entry in series.entries.values()]
     grids = [spectra.energy_grid(_energies(series), broadening_ev) for series in study.values()]
+    grids += [spectra.measured_grid(curves[key[0]], _energies(study[key]), broadening_ev) for key in study]
     n_states = max((len(entry.roots["energy_ev"]) for entry in entries if entry.roots), default=0)
     ensemble = layout.blank(
         {
@@ -50,16 +66,27 @@ def build_ensemble(
             "photon_energy_ev": np.unique(np.concatenate(grids)),
         }
     )
+    parts: dict[tuple[str, str], Part] = {}
     for (system, method), series in study.items():
         place = (systems.index(system), methods.index(method), ...)
-        part = {name: ensemble[name].values[place] for name in layout.VARIABLES}
+        part = parts[system, method] = {name: ensemble[name].values[place] for name in layout.VARIABLES}
         _fill_calculations(part, series, ensemble)
         notes = shifts.count_failures(part) + series.notes + _root_notes(part)
         spectra.fill_spectra(part, len(series.bands), ensemble.photon_energy_ev.values, broadening_ev)
+        notes += spectra.fill_measured(part, curves[system], ensemble.photon_energy_ev.values, broadening_ev)
         for number, band in enumerate(series.bands, start=1):
             shifts.fill_shift(part, number, band.mixes_with)
             part["description"][number - 1] = "; ".join([band.description, *_traits(part, number)])
         part["notes"][...] = "\n".join(notes)
+
+    cheap = {correction["dear"]: correction["cheap"] for correction in settings["corrections"]}
+    for (system, method), series in study.items():
+        if other := compared_with or cheap.get(method):
+            parts[system, method]["counterpart"][: len(series.bands)] = series.counterparts(
+                study[system, other]
+            )
+        for number in range(1, len(series.bands) + 1) if method in cheap else ():
+            fill_correction(parts[system, method], parts[system, cheap[method]], number, cheap[method])
 
     versions = {name: version(name) for name in PACKAGES} | {"python": platform.python_version()}
     return ensemble.assign_attrs(

@@ -1,50 +1,35 @@
 """The figures of each system and method, as PNG and PDF at the width of a journal's page."""
 
-import math
-import re
 from collections.abc import Callable
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mlcc_core.analysis import PHASES, layout
-from mlcc_core.analysis.naming import PHASE_NAMES, figure_stem, short_name
+from mlcc_core.analysis.naming import PHASE_NAMES, figure_stem
+from mlcc_core.analysis.style import (
+    BAND_COLOURS,
+    BAND_MARKERS,
+    PHASE_COLOURS,
+    PHASE_LINES,
+    TICK_STEPS,
+    WIDTH,
+    band_panels,
+    house_style,
+    save,
+    shown_bands,
+    with_legend,
+)
 from mlcc_core.records import Array
+from mlcc_core.result import EV_NM
 from mlcc_core.store import CONVERGED
 
-WIDTH = 7.0  # inches
-COLUMNS = 3
-MOST_PANELS = 12
-TICK_STEPS = (1, 2, 5, 10)
-# Okabe and Ito's colours, and line styles that tell the phases apart in grey too.
-PHASE_COLOURS = {"solution": "#0072B2", "vacuum": "#D55E00", "gas": "#555555"}
-PHASE_LINES = {"solution": "-", "vacuum": "--", "gas": ":"}
-BAND_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BAND_MARKERS = "os^Dv"
+MEASURED_COLOUR = "#009E73"
 ABSORPTIVITY = "ε (L mol⁻¹ cm⁻¹)"
-STYLE = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "axes.linewidth": 0.6,
-    "figure.labelsize": 8,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
-    "lines.linewidth": 1.3,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "savefig.dpi": 300,
-    "text.parse_math": False,
-}
 
 
 def write_figures(store: Path, directory: Path) -> None:
@@ -57,48 +42,39 @@ def write_figures(store: Path, directory: Path) -> None:
         "convergence": _convergence,
         "roots": _roots,
     }
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE)  # type: ignore[arg-type]
+    with house_style():
         for number, part in enumerate(layout.parts(ensemble), start=1):
             for kind, draw in drawings.items():
-                stem = figure_stem(number, part.system.item(), part.method.item(), kind)
-                png, pdf = directory / f"{stem}.png", directory / f"{stem}.pdf"
-                if figure := draw(part):
-                    figure.savefig(png)
-                    figure.set_layout_engine("none")  # the layout is the slow part, and is done
-                    figure.savefig(pdf, metadata={"CreationDate": None})
-                else:
-                    png.unlink(missing_ok=True)
-                    pdf.unlink(missing_ok=True)
+                save(draw(part), directory, figure_stem(number, part.system.item(), part.method.item(), kind))
 
 
 def _spectrum(part: xr.Dataset) -> Figure | None:
     known = np.isfinite(part.molar_absorptivity).any("phase").values
     if not known.any():
         return None
-    part = part.isel(photon_energy_ev=known)
+    part = part.isel(photon_energy_ev=known | np.isfinite(part.measured_spectrum).any("phase").values)
     figure = Figure((WIDTH, 2.8), layout="constrained")
     energy, wavelength = figure.subplots(1, 2, sharey=True)
     limit, top = float(part.complete_below_ev.min()), float(part.photon_energy_ev.max())
     for axes, x, incomplete in (
         (energy, part.photon_energy_ev.values, (limit, top)),
-        (wavelength, part.wavelength_nm.values, (layout.EV_NM / top, layout.EV_NM / limit)),
+        (wavelength, part.wavelength_nm.values, (EV_NM / top, EV_NM / limit)),
     ):
         _curves(axes, x, part.molar_absorptivity, part.molar_absorptivity_error)
+        _measured_curves(axes, x, part)
         axes.axvspan(*incomplete, color="0.93", linewidth=0, zorder=0, label="too few states")
         axes.set_xlim(x.min(), x.max())
     energy.set(xlabel="Photon energy (eV)", ylabel=ABSORPTIVITY)
     energy.set_ylim(bottom=0)
     wavelength.set_xlabel("Wavelength (nm)")
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
 def _band_spectra(part: xr.Dataset) -> Figure | None:
-    bands = [band for band in _shown_bands(part) if np.isfinite(band.maximum_ev).any()]
+    bands = [band for band in shown_bands(part) if np.isfinite(band.maximum_ev).any()]
     if not bands:
         return None
-    figure, panels = _panels(bands, "Photon energy (eV)", ABSORPTIVITY)
+    figure, panels = band_panels(bands, "Photon energy (eV)", ABSORPTIVITY)
     for axes, band in panels:
         relative = band.band_absorptivity / band.maximum_absorptivity
         seen = np.flatnonzero((relative > 0.003).any("phase"))
@@ -106,36 +82,39 @@ def _band_spectra(part: xr.Dataset) -> Figure | None:
         _curves(axes, band.photon_energy_ev.values, band.band_absorptivity, band.band_absorptivity_error)
         axes.margins(x=0)
         axes.set_ylim(bottom=0)
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
 def _distributions(part: xr.Dataset) -> Figure | None:
-    if not (bands := _shown_bands(part)):
+    if not (bands := shown_bands(part)):
         return None
-    figure, panels = _panels(bands, "Excitation energy (eV)", "Share of frames")
+    figure, panels = band_panels(bands, "Excitation energy (eV)", "Share of frames")
     for axes, band in panels:
         energies = band.band_energy_ev.values
         count = np.isfinite(energies).sum(axis=1).max()
         low, high = np.nanmin(energies) - 0.01, np.nanmax(energies) + 0.01
         edges = np.linspace(low, high, int(np.clip(2.5 * np.sqrt(count), 6, 40)) + 1)
-        for phase, values in zip(PHASES, energies, strict=True):
-            values, colour = values[np.isfinite(values)], PHASE_COLOURS[phase]
-            if not len(values):
+        for phase, values, weights in zip(PHASES, energies, band.weight.values, strict=True):
+            present, colour = np.isfinite(values), PHASE_COLOURS[phase]
+            if not present.any():
                 continue
-            axes.axvline(values.mean(), color=colour, linestyle=PHASE_LINES[phase], label=PHASE_NAMES[phase])
+            values, weights = values[present], weights[present] / weights[present].sum()
+            axes.axvline(
+                values @ weights, color=colour, linestyle=PHASE_LINES[phase], label=PHASE_NAMES[phase]
+            )
             if np.ptp(values) > 1e-3:  # a rigid solute or a single geometry is its line alone
-                shares = np.histogram(values, edges)[0] / len(values)
+                shares = np.histogram(values, edges, weights=weights)[0]
                 axes.stairs(shares, edges, fill=True, color=colour, alpha=0.3, linewidth=0)
         axes.set_xlim(low - 0.1 * (high - low), high + 0.1 * (high - low))
         axes.set_ylim(bottom=0)
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
 def _convergence(part: xr.Dataset) -> Figure | None:
-    bands = [band for band in _shown_bands(part) if band.n_frames > 1]
+    bands = [band for band in shown_bands(part) if band.n_frames > 1]
     if not bands:
         return None
-    figure, panels = _panels(bands, "Frames averaged", "Solution − bare solute (eV)")
+    figure, panels = band_panels(bands, "Frames averaged", "Solution − bare solute (eV)")
     colour = PHASE_COLOURS["solution"]
     for axes, band in panels:
         shifts = (band.band_energy_ev.sel(phase="solution") - band.band_energy_ev.sel(phase="vacuum")).values
@@ -150,7 +129,7 @@ def _convergence(part: xr.Dataset) -> Figure | None:
             counts[known], mean - error, mean + error, color=colour, alpha=0.25, lw=0, label="standard error"
         )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=TICK_STEPS))
-    return _with_legend(figure)
+    return with_legend(figure)
 
 
 def _roots(part: xr.Dataset) -> Figure | None:
@@ -177,25 +156,7 @@ def _roots(part: xr.Dataset) -> Figure | None:
         axes.set(title=PHASE_NAMES[phase].capitalize(), xlabel="Frame")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=TICK_STEPS, min_n_ticks=1))
     figure.axes[0].set_ylabel("Excitation energy (eV)")
-    return _with_legend(figure)
-
-
-def _shown_bands(part: xr.Dataset) -> list[xr.Dataset]:
-    return [band for band in layout.bands_of(part) if band.n_frames][:MOST_PANELS]
-
-
-def _panels(bands: list[xr.Dataset], x: str, y: str) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
-    columns = 2 if len(bands) == 4 else min(len(bands), COLUMNS)
-    rows = math.ceil(len(bands) / columns)
-    figure = Figure((WIDTH if columns > 1 else WIDTH / 2, 0.6 + 1.9 * rows), layout="constrained")
-    panels = []
-    for index, band in enumerate(bands):
-        axes = figure.add_subplot(rows, columns, index + 1)
-        axes.set_title(f"Band {band.band.item()}: {short_name(band.description.item())}")
-        axes.locator_params(nbins=5)
-        axes.set(xlabel=x if index + columns >= len(bands) else "", ylabel="" if index % columns else y)
-        panels.append((axes, band))
-    return figure, panels
+    return with_legend(figure)
 
 
 def _curves(axes: Axes, x: Array, means: xr.DataArray, errors: xr.DataArray) -> None:
@@ -206,27 +167,24 @@ def _curves(axes: Axes, x: Array, means: xr.DataArray, errors: xr.DataArray) -> 
             axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.2, linewidth=0)
 
 
+def _measured_curves(axes: Axes, x: Array, part: xr.Dataset) -> None:
+    """Each is scaled so that its highest point under the computed bands is as high as they are."""
+    for phase in ("solution", "gas"):
+        curve, computed = (
+            part[name].sel(phase=phase).values for name in ("measured_spectrum", "molar_absorptivity")
+        )
+        if np.isnan(computed).all():
+            computed = part.molar_absorptivity.sel(phase="vacuum").values
+        if not ((curve > 0).any() and (computed > 0).any()):
+            continue
+        under = (curve > 0) & (computed > 0.1 * np.nanmax(computed))
+        height = np.nanmax(computed[under]) if under.any() else np.nanmax(computed)
+        scaled = curve * height / np.nanmax(curve[under] if under.any() else curve)
+        # A stronger band beside them must not flatten the computed ones.
+        scaled[scaled > 1.5 * np.nanmax(computed)] = np.nan
+        label = f"measured {PHASE_NAMES[phase]}, scaled"
+        axes.plot(x, scaled, PHASE_LINES[phase], color=MEASURED_COLOUR, linewidth=0.9, label=label)
+
+
 def _marker_size(n_points: int) -> float:
     return float(np.clip(16 / np.sqrt(n_points), 1.2, 4))
-
-
-def _with_legend(figure: Figure) -> Figure:
-    handles: dict[str, Artist] = {}
-    for axes in figure.axes:
-        handles |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
-    labels = list(handles)
-    if numbered := [label for label in labels if re.fullmatch(r"band \d+", label)]:
-        numbered.sort(key=lambda label: int(label.split()[1]))
-        labels = numbered + [label for label in labels if label not in numbered]
-    legend = figure.legend(
-        [handles[label] for label in labels],
-        labels,
-        loc="outside upper center",
-        ncols=min(len(labels), 7),
-        columnspacing=1.0,
-        handlelength=1.6,
-        handletextpad=0.4,
-    )
-    for line in legend.get_lines():
-        line.set_markersize(4)
-    return figure

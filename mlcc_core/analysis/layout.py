@@ -13,9 +13,9 @@ import xarray as xr
 
 from mlcc_core.chunked import StoreError
 from mlcc_core.records import Array
+from mlcc_core.result import EV_NM
 from mlcc_core.store import FORMAT_VERSION
 
-EV_NM = 1239.841984  # hc
 ABSORPTIVITY = "L mol-1 cm-1"
 
 Part = dict[str, Array]  # writable views of all variables for one system and method
@@ -39,6 +39,7 @@ VARIABLES = {
     "n_failed": Variable((), "frames that failed in solution or as the bare solute", empty=0),
     "status": Variable(CALCULATION, "outcome; empty if the calculation is not in the study", empty=""),
     "warnings": Variable(CALCULATION, "warnings or the reason of failure, one a line", empty=""),
+    "weight": Variable(CALCULATION, "the frame's weight in every mean", empty=1.0),
     "reference_energy_hartree": Variable(CALCULATION, "Hartree-Fock energy", "hartree"),
     "correlation_energy_hartree": Variable(CALCULATION, "ground-state correlation energy", "hartree"),
     "n_atoms": Variable(CALCULATION, "quantum atoms"),
@@ -78,10 +79,21 @@ VARIABLES = {
     "geometric_shift_error_ev": Variable(BAND, "standard error of geometric_shift_ev", "eV"),
     "total_shift_ev": Variable(BAND, "total shift: solution minus gas", "eV"),
     "total_shift_error_ev": Variable(BAND, "standard error of total_shift_ev", "eV"),
+    "counterpart": Variable(
+        BAND, "the same band in the method that this one is compared with, or 0", empty=0
+    ),
+    "n_cheap_frames": Variable(BAND, "frames of the cheap method that enter corrected_shift_ev", empty=0),
+    "corrected_shift_ev": Variable(BAND, "shift_ev over all frames of the cheap method", "eV"),
+    "corrected_shift_error_ev": Variable(BAND, "standard error of corrected_shift_ev", "eV"),
+    "corrected_shift_low_ev": Variable(BAND, "lower end of the 95% interval of corrected_shift_ev", "eV"),
+    "corrected_shift_high_ev": Variable(BAND, "upper end of the 95% interval of corrected_shift_ev", "eV"),
+    "corrected_total_shift_ev": Variable(BAND, "total_shift_ev over all frames of the cheap method", "eV"),
+    "corrected_total_shift_error_ev": Variable(BAND, "standard error of corrected_total_shift_ev", "eV"),
     "running_shift_ev": Variable(("frame", "band"), "shift_ev from the frames up to this one", "eV"),
     "running_shift_error_ev": Variable(("frame", "band"), "standard error of running_shift_ev", "eV"),
     "molar_absorptivity": Variable(SPECTRUM, "molar absorptivity", ABSORPTIVITY),
     "molar_absorptivity_error": Variable(SPECTRUM, "standard error of molar_absorptivity", ABSORPTIVITY),
+    "measured_spectrum": Variable(SPECTRUM, "the user's measured spectrum, in the units of its file"),
     "complete_below_ev": Variable(("phase",), "energy below which no frame lacks a state", "eV"),
     "band_absorptivity": Variable((*PEAK, "photon_energy_ev"), "the band's own spectrum", ABSORPTIVITY),
     "band_absorptivity_error": Variable((*PEAK, "photon_energy_ev"), "its standard error", ABSORPTIVITY),

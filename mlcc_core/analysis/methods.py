@@ -29,6 +29,11 @@ def paragraph(part: xr.Dataset, settings: Mapping[str, Any], versions: Mapping[s
     sentences = [_model(method), *_regions(method), *_numerics(method), *_sampling(part, system)]
     if method.states:
         sentences += _analysis(part)
+    sentences += [
+        f"The shifts were corrected with all frames of the method {correction['cheap']} as a control variate."
+        for correction in settings["corrections"]
+        if correction["dear"] == method.name
+    ]
     sentences.append(
         f"The programs were mlcc-core {versions['mlcc-core']}, PySCF {versions['pyscf']}, "
         f"MDAnalysis {versions['MDAnalysis']} and Snakemake {versions['snakemake']}."
@@ -110,6 +115,8 @@ def _sampling(part: xr.Dataset, system: Mapping[str, Any]) -> list[str]:
         "solution and as the bare solute in the same geometry"
     )
     sentences = [f"{text}; {part.n_failed.item()} failed and were left out." if part.n_failed else f"{text}."]
+    if system["weights"]:
+        sentences.append(f"The frames were weighted as in {system['weights']}.")
     if n_gas:
         sample = "one geometry" if n_gas == 1 else f"{n_gas} frames"
         sentences.append(f"The gas phase was {sample} from {system['gas_phase']}.")

@@ -4,6 +4,7 @@ import base64
 import json
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,21 @@ import yaml
 
 from mlcc_core.analysis import PHASES, layout, methods
 from mlcc_core.analysis.naming import PHASE_NAMES, figure_stem, short_name
+from mlcc_core.result import EV_NM
 from mlcc_core.store import CONVERGED
 
-FIGURES = ("spectrum", "bands", "distributions", "convergence", "roots")
+FIGURES = ("spectrum", "bands", "distributions", "convergence", "roots", "orbitals")
 TARGET_ERRORS_EV = (0.05, 0.02, 0.01)
+ANSWERS = ("shift_ev", "shift_error_ev", "total_shift_ev", "total_shift_error_ev")
 LISTED_FRAMES = 12
 UNKNOWN = "–"
 
 
-def write_report(store: Path, directory: Path, html: Path) -> None:
+def write_report(store: Path, directories: Sequence[Path], html: Path) -> None:
     ensemble = layout.load(store)
     settings, versions = (json.loads(ensemble.attrs[name]) for name in ("settings", "versions"))
     sections = [
-        _section(part, number, directory) | {"methods": methods.paragraph(part, settings, versions)}
+        _section(part, number, directories) | {"methods": methods.paragraph(part, settings, versions)}
         for number, part in enumerate(layout.parts(ensemble), start=1)
     ]
     environment = jinja2.Environment(
@@ -57,9 +60,10 @@ def _number(value: float, form: str) -> str:
     return re.sub("^-", "−", format(value, form)) if math.isfinite(value) else UNKNOWN
 
 
-def _section(part: xr.Dataset, number: int, directory: Path) -> dict[str, Any]:
+def _section(part: xr.Dataset, number: int, directories: Sequence[Path]) -> dict[str, Any]:
     system, method = part.system.item(), part.method.item()
-    files = {kind: directory / f"{figure_stem(number, system, method, kind)}.png" for kind in FIGURES}
+    names = {kind: f"{figure_stem(number, system, method, kind)}.png" for kind in FIGURES}
+    files = [(kind, directory / name) for kind, name in names.items() for directory in directories]
     bands = layout.bands_of(part)
     return {
         "number": number,
@@ -76,7 +80,7 @@ def _section(part: xr.Dataset, number: int, directory: Path) -> dict[str, Any]:
         "notes": part.notes.item().splitlines(),
         "failures": _messages(part, failed=True),
         "warnings": _messages(part, failed=False),
-        "figures": {kind: _image(file) for kind, file in files.items() if file.exists()},
+        "figures": {kind: _image(file) for kind, file in files if file.exists()},
         **_cost(part),
     }
 
@@ -89,10 +93,12 @@ def _image(file: Path) -> dict[str, Any]:
 
 def _band(band: xr.Dataset) -> dict[str, Any]:
     values = {name: band[name].item() for name, item in layout.VARIABLES.items() if item.dims == layout.BAND}
-    low, high = values["shift_low_ev"], values["shift_high_ev"]
+    best = "corrected_" if values["n_cheap_frames"] else ""
+    low, high = values[f"{best}shift_low_ev"], values[f"{best}shift_high_ev"]
     needed = values["n_frames"] * (values["shift_error_ev"] / np.array(TARGET_ERRORS_EV)) ** 2
     return values | {
         "band": band.band.item(),
+        "best": {name: values[best + name] for name in ANSWERS},
         "caveats": values["caveats"].splitlines(),
         "verdict": "blue shift" if low > 0 else "red shift" if high < 0 else "sign not established",
         "more_frames": (np.ceil(needed) - values["n_frames"]).clip(min=0).tolist(),
@@ -105,7 +111,7 @@ def _peaks(band: xr.Dataset) -> list[dict[str, Any]]:
     for phase in PHASES:
         peak = {name: band[name].sel(phase=phase).item() for name in names}
         if math.isfinite(peak["mean_strength"]):
-            nm = layout.EV_NM / peak["maximum_ev"]
+            nm = EV_NM / peak["maximum_ev"]
             peaks.append(peak | {"band": band.band.item(), "phase": PHASE_NAMES[phase], "maximum_nm": nm})
     return peaks
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlcc_core.analysis import PHASES, Calculation
 from mlcc_core.analysis.alignment import align
-from mlcc_core.analysis.bands import MAJORITY, NO_BAND, Bands, find_bands
+from mlcc_core.analysis.bands import MAJORITY, NO_BAND, Bands, find_bands, match
 from mlcc_core.analysis.densities import Densities, Probe
 from mlcc_core.analysis.description import describe
 from mlcc_core.errors import InputError
@@ -62,12 +62,13 @@ class Series:
         self._formula: Counter[str] = Counter()
         self._numbers: dict[str, Array] = {}  # the solute's atom numbers in each phase
         self._core = False
+        self._templates: Densities | None = None  # of the bands, in their order
 
     def add(self, calculation: Calculation) -> None:
         outcome, key = calculation.outcome, (calculation.phase, calculation.frame)
         if key in self.entries or calculation.phase not in PHASES:
             raise ValueError(f"{self.label}: {key} is given twice or has an unknown phase")
-        entry = self.entries[key] = Entry(*key, {"status": outcome.status})
+        entry = self.entries[key] = Entry(*key, {"status": outcome.status, "weight": calculation.weight})
         if not isinstance(outcome, Result):
             entry.values["warnings"] = _lines([outcome.reason])
             return
@@ -128,12 +129,26 @@ class Series:
         for entry, members, confidences in zip(entries, found.members, found.confidences, strict=True):
             entry.roots |= {"state_band": numbers[members], "band_confidence": confidences}
 
+        templates = found.templates[order]
+        self._templates = Densities(
+            anchor, np.broadcast_to(np.eye(templates.shape[1]), templates.shape), templates
+        )
         members, shares = np.concatenate(found.members), np.concatenate(found.shares)
         probe, atoms = self._probe.mole(anchor), self._numbers[entries[0].phase]
         for band in order:
             partners = numbers[:-1][shares[members == band].mean(axis=0) > NOTABLE_MIXING]
             description = describe(found.templates[band], probe, anchor, atoms, core or self._core)
             self.bands.append(Band(description, sorted(set(partners.tolist()) - {0, numbers[band]})))
+
+    def counterparts(self, other: "Series") -> Array:
+        """For each band, the number of the same transition among `other`'s bands, or 0."""
+        if not (self.bands and other.bands):
+            return np.zeros(len(self.bands), dtype=int)
+        assert self._probe and other._probe and self._templates and other._templates
+        anchor = other._templates.geometry
+        turned = self._probe.turn(self._templates, align(self._templates.geometry, anchor), anchor)
+        overlaps = other._probe.adopt(turned, self._probe).overlaps(other._templates.particles)
+        return match(overlaps, np.ones(len(overlaps), dtype=bool), MAJORITY) + 1
 
     def _spool(self, entries: list[Entry]) -> Spool:
         self._scratch.mkdir(exist_ok=True)

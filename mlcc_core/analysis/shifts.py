@@ -47,9 +47,10 @@ def fill_shift(part: Part, band: int, mixes_with: list[int]) -> None:
     energies = part["band_energy_ev"][..., index] = of_band(part, "energy_ev", band)
     paired = np.isfinite(energies[[SOLUTION, VACUUM]]).all(axis=0)
     differences = (energies[SOLUTION] - energies[VACUUM])[paired]
-    solution, vacuum = estimate(energies[SOLUTION, paired]), estimate(energies[VACUUM, paired])
-    shift = estimate(differences)
-    gas = estimate(energies[GAS, np.isfinite(energies[GAS])])
+    weights, in_gas = part["weight"][SOLUTION, paired], np.isfinite(energies[GAS])
+    solution, vacuum = (estimate(energies[phase, paired], weights) for phase in (SOLUTION, VACUUM))
+    shift = estimate(differences, weights)
+    gas = estimate(energies[GAS, in_gas], part["weight"][GAS, in_gas])
     # A single geometry is not a sample, and so has no sampling error.
     gas_error = 0.0 if gas.n == (part["status"][GAS] != "").sum() == 1 else gas.error
 
@@ -82,7 +83,7 @@ def fill_shift(part: Part, band: int, mixes_with: list[int]) -> None:
         part[name][index] = value
     part["caveats"][index] = "\n".join(_caveats(part, band, mixes_with))
 
-    for so_far in running(differences):
+    for so_far in running(differences, weights):
         frame = np.flatnonzero(paired)[so_far.n - 1]
         part["running_shift_ev"][frame, index] = so_far.mean
         part["running_shift_error_ev"][frame, index] = so_far.error

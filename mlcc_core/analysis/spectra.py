@@ -1,8 +1,11 @@
 """Absorption spectra: each root of each frame is a Gaussian line, and the frames are averaged."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from mlcc_core.analysis import PHASES, Curve
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.shifts import of_band
 from mlcc_core.analysis.statistics import estimate
@@ -15,6 +18,7 @@ MARGIN = 2.5  # widths beyond the outermost line, where it has fallen to 3e-8
 BATCH = 200_000  # frames × roots × energies held at once
 DARK = 1e-7  # a mean strength below this is convergence noise, and has no line shape
 ON_SOLVENT = 0.5
+MEASURED_REACH_EV = 1.0  # beyond the computed lines, up to which a measured spectrum is drawn
 
 
 def energy_grid(energies: Array, width: float) -> Array:
@@ -40,17 +44,48 @@ def fill_spectra(part: Part, n_bands: int, grid: Array, width: float) -> None:
         part["complete_below_ev"][phase] = np.nanmax(energies[phase, frames], axis=1).min()
         if np.isnan(part["oscillator_strength"][phase]).all():
             continue
-        mean, error = spectrum(energies[phase, frames], strengths[phase, frames], grid[window], width)
+        weights = part["weight"][phase, frames]
+        mean, error = spectrum(
+            energies[phase, frames], strengths[phase, frames], weights, grid[window], width
+        )
         part["molar_absorptivity"][phase, window] = mean
         part["molar_absorptivity_error"][phase, window] = error
         for band in range(1, n_bands + 1):
             _fill_band(part, phase, band, grid, window, width)
 
 
-def spectrum(energies: Array, strengths: Array, grid: Array, width: float) -> tuple[Array, Array]:
+def measured_grid(curves: Mapping[str, Curve], energies: Array, width: float) -> Array:
+    """Points that cover the measured curves, as far as they lie near the computed lines."""
+    if not curves or not len(energies):
+        return np.zeros(0)
+    known = np.concatenate([points for points, _ in curves.values()])
+    grid = energy_grid(
+        np.array([energies.min() - MEASURED_REACH_EV, energies.max() + MEASURED_REACH_EV]), width
+    )
+    return grid[(grid >= known.min()) & (grid <= known.max())]
+
+
+def fill_measured(part: Part, curves: Mapping[str, Curve], grid: Array, width: float) -> list[str]:
+    """Put each phase's measured curve on the grid, and return what the reader must know."""
+    energies = part["energy_ev"][np.isfinite(part["energy_ev"])]
+    window, notes = np.isin(grid, measured_grid(curves, energies, width)), []
+    for phase, (points, values) in curves.items():
+        curve = np.interp(grid[window], points, values, left=np.nan, right=np.nan)
+        part["measured_spectrum"][PHASES.index(phase), window] = curve
+        if len(energies) and np.isnan(curve).all():
+            notes.append(
+                f"The measured {phase} spectrum, from {points[0]:.3g} to {points[-1]:.3g} eV, is far from "
+                "every computed state and is not drawn. Check the unit in its title row."
+            )
+    return notes
+
+
+def spectrum(
+    energies: Array, strengths: Array, weights: Array, grid: Array, width: float
+) -> tuple[Array, Array]:
     """The mean molar absorptivity and its standard error, from lines given as (frame, root)."""
     batches = np.array_split(grid, min(len(grid), 1 + len(grid) * energies.size // BATCH))
-    means = [estimate(_lines(energies, strengths, batch, width).sum(axis=1)) for batch in batches]
+    means = [estimate(_lines(energies, strengths, batch, width).sum(axis=1), weights) for batch in batches]
     curve, error = (np.concatenate([getattr(mean, name) for mean in means]) for name in ("mean", "error"))
     if len(energies) > 1:
         # The allowance for correlation is noisy from point to point, but cannot vary within a line's width.
@@ -71,14 +106,15 @@ def _fill_band(part: Part, phase: int, band: int, grid: Array, window: Array, wi
     if not present.any():
         return
     energies, strengths, place = energies[present], strengths[present], (phase, band - 1)
-    curve, error = spectrum(energies[:, None], strengths[:, None], grid[window], width)
+    weights = part["weight"][phase, present]
+    curve, error = spectrum(energies[:, None], strengths[:, None], weights, grid[window], width)
     part["band_absorptivity"][place][window] = curve
     part["band_absorptivity_error"][place][window] = error
-    part["mean_strength"][place] = strengths.mean()
-    if strengths.mean() > DARK:
+    part["mean_strength"][place] = np.average(strengths, weights=weights)
+    if part["mean_strength"][place] > DARK:
         position, height = _maximum(grid[window], curve)
         part["maximum_ev"][place] = position
-        part["maximum_error_ev"][place] = _maximum_error(energies, strengths, grid[window], width)
+        part["maximum_error_ev"][place] = _maximum_error(energies, strengths * weights, grid[window], width)
         part["maximum_absorptivity"][place] = height
         part["fwhm_ev"][place] = _full_width(grid[window], curve, height / 2)
 

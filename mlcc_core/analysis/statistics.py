@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from mlcc_core.analysis import FEWEST_DEAR_FRAMES
 from mlcc_core.records import Array
+
+NO_SPREAD = 1e-8  # a variance in eV² that is convergence noise
 
 
 @dataclass(frozen=True)
@@ -16,42 +19,67 @@ class Estimate:
     error: Array
     n_effective: Array  # the number of independent frames that would give this error
     n: int
+    freedom: Array  # the degrees of freedom of the error
+    inflation: Array  # the squared error over that of independent frames
 
     @property
     def half_width(self) -> Array:
-        """Half of the 95% confidence interval, by Student's t.
-
-        With a neighbour correlation ρ, the variance has (1-ρ²)/(1+ρ²) = 2g/(1+g²) of its degrees of freedom.
-        """
-        g = self.n / np.maximum(self.n_effective, 1)
-        return stdtrit((self.n - 1) * 2 * g / (1 + g**2), 0.975) * self.error
-
-    @property
-    def inflation(self) -> Array:
-        """The squared error over that of independent frames."""
-        return _inflation(self.n / self.n_effective, self.n)
+        """Half of the 95% confidence interval, by Student's t."""
+        return stdtrit(self.freedom, 0.975) * self.error
 
     def frames_needed(self, error: float) -> Array:
         """How many frames in all, at the present spacing in time, would bring the error down to `error`."""
         return np.maximum(np.ceil(self.n * (self.error / error) ** 2), 2)
 
 
-def estimate(series: Array) -> Estimate:
-    """The mean along the first axis, whose frames are in the order of time."""
+def estimate(series: Array, weights: Array | None = None) -> Estimate:
+    """The mean along the first axis, whose frames are in the order of time and may have positive weights."""
     n = len(series)
     unknown = np.full(series.shape[1:], np.nan)
     if n < 2:
-        return Estimate(series[0] if n else unknown, unknown, np.full_like(unknown, n), n)
-    mean = series.mean(axis=0)
-    g = _inefficiency(series - mean)
-    variance = _inflation(g, n) * series.var(axis=0, ddof=1) / n
-    return Estimate(mean, np.sqrt(variance), n / g, n)
+        return Estimate(series[0] if n else unknown, unknown, np.full_like(unknown, n), n, unknown, unknown)
+    shares = _shares(weights, n)
+    mean = np.average(series, axis=0, weights=weights)
+    influences = (shares * (series - mean).T).T
+    g, kish = _inefficiency(influences), max(1 / (shares @ shares), 1 + 1e-9)
+    variance = _inflation(g, n) * np.square(influences).sum(axis=0) * kish / (kish - 1)
+    # With a neighbour correlation ρ, the variance keeps (1-ρ²)/(1+ρ²) = 2g/(1+g²) of its degrees of freedom.
+    return Estimate(mean, np.sqrt(variance), kish / g, n, (kish - 1) * 2 * g / (1 + g**2), _inflation(g, n))
 
 
-def running(series: Array, points: int = 60) -> list[Estimate]:
+def corrected(cheap: Array, dear: Array, weights: Array) -> Estimate:
+    """The mean that `dear`, which is NaN in most frames, would have over all frames of `cheap`.
+
+    This is the control variate with a fitted slope: ⟨dear − β cheap⟩ over the few frames, plus β ⟨cheap⟩.
+    """
+    few = np.isfinite(dear)
+    x, y, m = cheap[few], dear[few], int(few.sum())
+    if m < FEWEST_DEAR_FRAMES:
+        return estimate(np.zeros(0))
+    shares = _shares(weights[few], m)
+    deviations = x - shares @ x
+    spread = shares @ deviations**2
+    if spread < NO_SPREAD:
+        return estimate(y, weights[few])
+    slope = shares @ (deviations * y) / spread
+    control, rest = estimate(cheap, weights), estimate(y - slope * x, weights[few])
+    # The slope takes a degree of freedom, and its own error counts as far as the few frames are untypical.
+    leverage = 1 + (control.mean - shares @ x) ** 2 / spread
+    variances = np.array([(slope * control.error) ** 2, rest.error**2 * leverage * (m - 1) / (m - 2)]) + 1e-30
+    freedoms = np.array([control.freedom, rest.freedom * (m - 2) / (m - 1)])
+    freedom = variances.sum() ** 2 / np.sum(variances**2 / freedoms)  # Welch and Satterthwaite
+    mean, error = rest.mean + slope * control.mean, np.sqrt(variances.sum())
+    return Estimate(mean, error, control.n_effective, control.n, freedom, control.inflation)
+
+
+def running(series: Array, weights: Array | None = None, points: int = 60) -> list[Estimate]:
     """The estimate from the first n frames, for up to `points` values of n that end with all frames."""
     counts = np.unique(np.linspace(1, len(series), min(points, len(series))).round().astype(int))
-    return [estimate(series[:n]) for n in counts]
+    return [estimate(series[:n], None if weights is None else weights[:n]) for n in counts]
+
+
+def _shares(weights: Array | None, n: int) -> Array:
+    return np.full(n, 1 / n) if weights is None else weights / weights.sum()
 
 
 def _inflation(g: Array, n: int) -> Array:

@@ -29,7 +29,7 @@ def count_operations(
     ladder_integrals = (s.v_t * s.v) ** 2 * J
     cc2_product, ccsd_product = singles + 4 * doubles, singles + 4 * doubles + 2 * rings + ladder
 
-    total = 4 * n * (n_o**2 + n_v**2) * J * (s.o_t < n_o) * (s.o < n_o) + 20 * n_o * n_v**3
+    total = 4.0 * n * (n_o**2 + n_v**2) * J * (s.o_t < n_o) * (s.o < n_o) + 20 * n_o * n_v**3
     if k:
         total += 4 * (most_followed(k) + 8) * 2 * n_o * n_v * n * compressed_count(n_o, J) + singles
     if s.o_t:

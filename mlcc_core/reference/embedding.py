@@ -124,8 +124,8 @@ def _short_range(
     fitted = np.empty((len(kept), each.occupied.shape[1], len(aos)))
     for rows, half in _half_transformed(mol, own, auxiliary, np.flatnonzero(reached), each.occupied):
         fitted[:, :, np.searchsorted(aos, rows)] = np.tensordot(inverse, half[kept], 1)
-    fitted = fitted.reshape(-1, len(aos))
-    block -= fitted.T @ fitted
+    factor = fitted.reshape(-1, len(aos))
+    block -= factor.T @ factor
     if own.has_ecp():
         bare = mol.copy()
         bare._ecpbas = bare._ecpbas[:0]

@@ -70,9 +70,8 @@ class Moments:
         if self.operators is not None:
             return -(self.operators @ field).reshape(self.mol.nao, -1)
         charges = field @ self.fit
-        return -sum(values @ charges[points] for points, values in self._integrals()).reshape(
-            self.mol.nao, -1
-        )
+        potential = sum(values @ charges[points] for points, values in self._integrals())
+        return -np.reshape(potential, (self.mol.nao, -1))
 
     def _integrals(self) -> Iterator[tuple[slice, Array]]:
         step = max(1, CHARGE_BATCH_BYTES // (8 * int(self.mol.nao) ** 2))

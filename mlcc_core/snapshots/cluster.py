@@ -6,7 +6,7 @@ import numpy as np
 
 from mlcc_core.errors import InputError
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
-from mlcc_core.settings import ClusterOptions, System
+from mlcc_core.settings import ClusterOptions
 from mlcc_core.snapshots import checks
 from mlcc_core.snapshots.basis import named_basis
 from mlcc_core.snapshots.charges import KNOWN_CHARGES, molecule_charge, partial_charges, solute_charge
@@ -14,6 +14,7 @@ from mlcc_core.snapshots.molecules import Molecules
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE, formula
 from mlcc_core.snapshots.regions import Layout
 from mlcc_core.snapshots.selection import atom_ranges, select
+from mlcc_core.study_settings import System
 from mlcc_core.textfiles import FilePath, read_table
 
 MAX_QUANTUM_ATOMS = 100_000

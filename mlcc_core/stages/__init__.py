@@ -1,6 +1,6 @@
 """One module per rule of the workflow. Its `run` reads stores and writes one, and imports only what it uses.
 
-    snapshot → reference → cholesky → partition → solve → ensemble → tables, figures → report
+    snapshot → reference → cholesky → partition → solve → ensemble → tables, figures, orbitals → report
 
 `mlcc single` and `calculate` call the same functions, with their stores in a temporary folder. A stage
 that does not converge records why in its store, and so does each stage that reads such a store.

@@ -12,9 +12,10 @@ import numpy as np
 from mlcc_core import store
 from mlcc_core.errors import InputError
 from mlcc_core.records import Array, Cluster
-from mlcc_core.settings import Method, load_method, load_system
+from mlcc_core.settings import Method, load_method
 from mlcc_core.snapshots import Snapshots
 from mlcc_core.stages.levels import without_levels
+from mlcc_core.study_settings import load_system
 
 DECIMALS = 8  # of coordinates in ångström, and of charges, that tell two clusters apart
 

@@ -1,14 +1,14 @@
 """The study that a workflow's configuration describes."""
 
 import glob
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from mlcc_core.schema import read_yaml
-from mlcc_core.settings import Study, System, load_study
+from mlcc_core.schema import Section, read_yaml
+from mlcc_core.study_settings import Study, System, load_study
 
 FILE_KEYS = ("trajectory", "topology", "gas_phase", "point_charges")
 
@@ -35,9 +35,14 @@ def matching_files(name: str) -> list[Path]:
 
 
 def _located(system: System, folders: Sequence[Path]) -> System:
-    found = {}
-    for key in FILE_KEYS:
-        if name := getattr(system, key):
-            candidates = (str(folder / Path(name).expanduser()) for folder in folders)
-            found[key] = next(filter(matching_files, candidates), name)
-    return system.model_copy(update=found)
+    def found(section: Section, keys: Iterable[str]) -> dict[str, Any]:
+        names = {key: name for key in keys if (name := getattr(section, key))}
+        places = {
+            key: [str(folder / Path(name).expanduser()) for folder in folders] for key, name in names.items()
+        }
+        return {key: next(filter(matching_files, places[key]), name) for key, name in names.items()}
+
+    measured = system.measured.model_copy(update=found(system.measured, ("solution", "gas")))
+    return system.model_copy(
+        update=found(system, (*FILE_KEYS, "weights", "gas_weights")) | {"measured": measured}
+    )

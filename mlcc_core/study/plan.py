@@ -12,15 +12,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mlcc_core.analysis import FEWEST_DEAR_FRAMES, Curve
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB
-from mlcc_core.settings import Method, Study, System
+from mlcc_core.settings import Method
 from mlcc_core.stages.keys import KEY_LENGTH, stage_settings, store_key
-from mlcc_core.study.survey import Sample, survey
+from mlcc_core.study.survey import ANALYSIS_KEYS, Sample, survey
+from mlcc_core.study.userdata import read_spectrum, read_weights
+from mlcc_core.study_settings import Study, System
 
 STORE = "results/stages/{system}/{phase}/{frame}/{stage}-{key}.zarr"
 CHECKPOINTS = "results/checkpoints/{system}/{phase}/{frame}/{stage}-{key}"
 TIME_MARGIN, SPARE_MINUTES = 4, 5
+
+Entry = dict[str, Any]  # the system, method, frame, phase, weight and last store of a calculation
+Weights = dict[str, dict[int, float]]  # by phase and frame
 
 
 class Address(NamedTuple):
@@ -57,11 +63,19 @@ class Job:
 @dataclass
 class Plan:
     jobs: dict[Address, Job] = field(default_factory=dict)
-    calculations: list[dict[str, Any]] = field(default_factory=list)  # system, method, frame, phase, store
+    calculations: list[Entry] = field(default_factory=list)
+    trials: list[Entry] = field(default_factory=list)  # the calculations of the target `convergence`
+    measured: dict[str, dict[str, Curve]] = field(default_factory=dict)  # by system and phase
 
-    def add_method(self, system: System, method: Method, samples: list[Sample]) -> None:
+    def add_method(
+        self, system: System, method: Method, samples: list[Sample], weights: Weights
+    ) -> list[Entry]:
+        """The jobs of those `samples` that have `weights`, and an entry for each."""
         bare: dict[int, Job] = {}
+        entries = []
         for sample in sorted(samples, key=lambda sample: sample.phase != "vacuum"):
+            if (weight := weights[sample.phase].get(sample.frame)) is None:
+                continue
             start = {"bare_solute": bare[sample.frame]} if sample.phase == "solution" else {}
             inputs = {"snapshot": self._add_snapshot(system, method, sample)}
             for stage, settings in stage_settings(method, sample.levels).items():
@@ -75,7 +89,8 @@ class Plan:
                 "frame": sample.frame,
                 "phase": sample.phase,
             }
-            self.calculations.append(names | {"store": last.store})
+            entries.append(names | {"weight": weight, "store": last.store})
+        return entries
 
     def count_solvated(self) -> int:
         """The different calculations in solution, which take nearly all of the time."""
@@ -112,7 +127,7 @@ class Plan:
     def _add_snapshot(self, system: System, method: Method, sample: Sample) -> Job:
         address = Address(system.name, sample.phase, str(sample.frame), sample.fingerprint[:KEY_LENGTH])
         settings = {
-            "system": system.model_dump(exclude_defaults=True),
+            "system": system.model_dump(exclude_defaults=True, exclude=ANALYSIS_KEYS),
             "method": method.model_dump(exclude_unset=True),
         }
         return self.jobs.setdefault(address, Job("snapshot", address, {}, settings))
@@ -129,7 +144,44 @@ class Plan:
 def plan_study(study: Study, cache: Path) -> Plan:
     """Raises InputError if any method cannot run on any system. `cache` is a folder for the survey."""
     plan = Plan()
+    every = {correction.dear: correction.every for correction in study.corrections}
+    core = any(method.core_orbitals or method.core_atoms for method in study.methods)
     for system in study.systems:
-        for method, samples in zip(study.methods, survey(system, study.methods, cache), strict=True):
-            plan.add_method(system, method, samples)
+        plan.measured[system.name] = {
+            phase: read_spectrum(file, core) for phase, file in system.measured if file
+        }
+        found = survey(system, study.methods, cache)
+        weights = _weights(system, found[0])
+        for method, samples in zip(study.methods, found, strict=True):
+            thinned = (
+                _thinned(system, method, weights, every[method.name]) if method.name in every else weights
+            )
+            plan.calculations += plan.add_method(system, method, samples, thinned)
+        if study.convergence:
+            frames = list(weights["solution"])
+            frames = frames[:: max(1, len(frames) // study.convergence.frames)][: study.convergence.frames]
+            variants = list(study.variants().values())
+            for method, samples in zip(variants, survey(system, variants, cache, frames), strict=True):
+                plan.trials += plan.add_method(system, method, samples, weights)
     return plan
+
+
+def _weights(system: System, samples: list[Sample]) -> Weights:
+    solution, gas = (
+        [sample.frame for sample in samples if sample.phase == phase] for phase in ("solution", "gas")
+    )
+    weights = read_weights(system.weights, solution)
+    return {"solution": weights, "vacuum": weights, "gas": read_weights(system.gas_weights, gas)}
+
+
+def _thinned(system: System, method: Method, weights: Weights, every: int) -> Weights:
+    """The frames of a dear method. A short gas phase keeps enough of them for an error bar."""
+    if len(list(weights["solution"])[::every]) < FEWEST_DEAR_FRAMES:
+        raise InputError(
+            f"corrections: with `every: {every}`, {method.name} gets fewer than {FEWEST_DEAR_FRAMES} "
+            f"frames of {system.name}. Lower it, or add frames."
+        )
+    steps = dict.fromkeys(weights, every) | {
+        "gas": min(every, max(1, len(weights["gas"]) // FEWEST_DEAR_FRAMES))
+    }
+    return {phase: dict(list(own.items())[:: steps[phase]]) for phase, own in weights.items()}

@@ -13,12 +13,14 @@ from pathlib import Path
 
 from mlcc_core.errors import InputError
 from mlcc_core.machine import multiplication_rate
-from mlcc_core.settings import Method, System
+from mlcc_core.settings import Method
 from mlcc_core.study.config import FILE_KEYS, matching_files
+from mlcc_core.study_settings import System
 
 log = logging.getLogger(__name__)
 
 PROGRESS_FRAMES = 100
+ANALYSIS_KEYS = {"weights", "gas_weights", "measured"}  # of a system: they change no cluster
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,14 @@ class Sample:
     seconds: dict[str, float]  # on one thread, by stage
 
 
-def survey(system: System, methods: Sequence[Method], cache: Path) -> list[list[Sample]]:
-    """The samples of each method."""
-    file = cache / f"{system.name}-{_signature(system, methods)}.json"
+def survey(
+    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None = None
+) -> list[list[Sample]]:
+    """The samples of each method. With `only`, those of these frames and none of the gas phase."""
+    file = cache / f"{system.name}-{_signature(system, methods, only)}.json"
     if file.exists():
         return [[Sample(**sample) for sample in samples] for samples in json.loads(file.read_text())]
-    found = _cut_every_frame(system, methods, cache)
+    found = _cut_every_frame(system, methods, cache, only)
     cache.mkdir(parents=True, exist_ok=True)
     partial = file.with_suffix(f".{os.getpid()}")
     partial.write_text(json.dumps(found, default=asdict))
@@ -46,18 +50,25 @@ def survey(system: System, methods: Sequence[Method], cache: Path) -> list[list[
     return found
 
 
-def _signature(system: System, methods: Sequence[Method]) -> str:
+def _signature(system: System, methods: Sequence[Method], only: list[int] | None) -> str:
     """A digest of the settings, the user's files and the code: all that a survey depends on."""
     files = [
         file for key in FILE_KEYS if getattr(system, key) for file in matching_files(getattr(system, key))
     ]
     files += sorted(Path(__file__).parents[1].rglob("*.py"))
     versions = [(str(file), file.stat().st_size, file.stat().st_ctime_ns) for file in files]
-    content = [versions, system.model_dump(), [method.model_dump() for method in methods]]
+    content = [
+        versions,
+        only,
+        system.model_dump(exclude=ANALYSIS_KEYS),
+        [method.model_dump() for method in methods],
+    ]
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
-def _cut_every_frame(system: System, methods: Sequence[Method], cache: Path) -> list[list[Sample]]:
+def _cut_every_frame(
+    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None
+) -> list[list[Sample]]:
     # These load PySCF and SciPy, which a run that finds its survey is spared.
     from mlcc_core.snapshots import Snapshots
     from mlcc_core.stages.costs import estimate_costs
@@ -71,8 +82,10 @@ def _cut_every_frame(system: System, methods: Sequence[Method], cache: Path) -> 
     try:
         snapshots = Snapshots(system, cache)
         # A frame's phases come together, so that it is read once.
-        places = [(frame, phase) for frame in snapshots.frames() for phase in ("solution", "vacuum")]
-        places += [(frame, "gas") for frame in snapshots.frames("gas")] if system.gas_phase else []
+        places = [(frame, phase) for frame in only or snapshots.frames() for phase in ("solution", "vacuum")]
+        places += (
+            [(frame, "gas") for frame in snapshots.frames("gas")] if system.gas_phase and not only else []
+        )
         for count, (frame, phase) in enumerate(places, 1):
             for samples, method in zip(found, methods, strict=True):
                 context = f"system {system.name}, method {method.name}, {phase} frame {frame}"

@@ -18,9 +18,10 @@ rule ensemble:
     params:
         calculations=plan.calculations,
         settings=study.model_dump(),
+        measured=plan.measured,
         numerics=NUMERICS_VERSION,
     script:
-        "../scripts/ensemble.py"
+        "../scripts/gather.py"
 
 
 rule tables:
@@ -73,10 +74,39 @@ rule figures:
         " output={output.folder:q} > {log:q} 2>&1"
 
 
+rule orbitals:
+    """Each band's hole and particle."""
+    input:
+        ensemble=rules.ensemble.output.store,
+        index_table=rules.ensemble.output.index_table,
+    output:
+        folder=report(
+            directory("results/orbitals"),
+            patterns=["{figure}.png"],
+            caption="../report/figures.rst",
+            category="Figures",
+        ),
+    log:
+        "results/logs/orbitals.log",
+    benchmark:
+        "results/benchmarks/orbitals.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
+    shell:
+        "python -P -m mlcc_core.stages orbitals threads={threads} ensemble={input.ensemble:q}"
+        " index={input.index_table:q} output={output.folder:q} > {log:q} 2>&1"
+
+
 rule report:
     input:
         ensemble=rules.ensemble.output.store,
         figures=rules.figures.output.folder,
+        orbitals=rules.orbitals.output.folder,
     output:
         page="results/report.html",
     log:
@@ -92,4 +122,28 @@ rule report:
         runtime=LIGHT_JOB_MINUTES,
     shell:
         "python -P -m mlcc_core.stages report threads={threads} ensemble={input.ensemble:q}"
-        " figures={input.figures:q} output={output.page:q} > {log:q} 2>&1"
+        " figures={input.figures:q} orbitals={input.orbitals:q} output={output.page:q} > {log:q} 2>&1"
+
+
+rule convergence:
+    """A target: the shifts against the size of one region, as the study's `convergence` asks."""
+    input:
+        stores=trial_stores,
+    output:
+        folder=directory("results/convergence"),
+    log:
+        "results/logs/convergence.log",
+    benchmark:
+        "results/benchmarks/convergence.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=LIGHT_JOB_MB,
+        runtime=LIGHT_JOB_MINUTES,
+    params:
+        calculations=plan.trials,
+        settings=study.model_dump(),
+    script:
+        "../scripts/gather.py"

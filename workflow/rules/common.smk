@@ -47,9 +47,19 @@ def load_plan():
         plan = plan_study(study, Path(SURVEY))
         plan.check_memory(memory_limit_mb() * MB)
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(REFUSED)
+        refuse(error)
     return study, plan
+
+
+def refuse(reason):
+    print(f"Error: {reason}", file=sys.stderr)
+    sys.exit(REFUSED)
+
+
+def trial_stores(wildcards):
+    if not plan.trials:
+        refuse("the study has no `convergence`. Add, say, `convergence: {region: hf, sizes: [6, 12, 24]}`.")
+    return sorted({entry["store"] for entry in plan.trials})
 
 
 def planned(wildcards):

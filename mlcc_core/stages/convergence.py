@@ -1,0 +1,29 @@
+"""The shifts against the size of one region."""
+
+from pathlib import Path
+from typing import Any
+
+from mlcc_core.analysis.ensemble import build_ensemble
+from mlcc_core.analysis.regions import write_convergence
+from mlcc_core.analysis.tables import write_csv
+from mlcc_core.stages.ensemble import outcomes
+from mlcc_core.study_settings import load_study
+
+
+def run(calculations: list[dict[str, Any]], settings: dict[str, Any], output: Path) -> None:
+    study = load_study(settings)
+    assert study.convergence is not None
+    variants, region = study.variants(), study.convergence.region
+    largest = variants[max(variants)]
+    settings = settings | {
+        "methods": [method.model_dump() for method in variants.values()],
+        "corrections": [],
+    }
+    rows: list[dict[str, Any]] = []
+    width = study.analysis.broadening_ev
+    ensemble = build_ensemble(outcomes(calculations, rows), settings, width, compared_with=largest.name)
+    label = (
+        f"Radius of {region} (Å)" if getattr(largest.regions, region).radius else f"Molecules out to {region}"
+    )
+    write_convergence(ensemble, {method.name: size for size, method in variants.items()}, label, output)
+    write_csv(output / "calculations.csv", list(rows[0]), rows)
