@@ -115,6 +115,7 @@ def test_densities_from_the_leading_orbitals_are_the_whole_sums(tail, neglected,
     """The error is of first order in the amplitudes that are left out."""
     monkeypatch.setattr(doubles, "TILE_EDGE", 25)
     monkeypatch.setattr(densities, "TILE_ROWS", 17)
+    monkeypatch.setattr(densities, "WHOLE_SUM_SINGLES", 0)
     R, x = doubles_of_low_rank_singles(tail)
     whole = x.rows(slice(0, len(R)))
     M = R @ R.T + 0.5 * np.einsum("iakb,jakb->ij", whole, whole)

@@ -19,6 +19,7 @@ from mlcc_core.cc.tensors import batches, contract
 from mlcc_core.records import Array
 
 TILE_ROWS = 256
+WHOLE_SUM_SINGLES = 30_000  # up to this many, the sum over all doubles costs little beside the solve
 TYPICAL_LEADING = 35  # holes, of a large molecule
 DENOMINATORS = (0.5, 3.0)  # hartree: the range over which the leading orbitals must suit the doubles
 
@@ -31,7 +32,7 @@ def working_bytes(o: int, v: int, n_cholesky: int, itemsize: int) -> int:
 
 def count_operations(o: int, v: int, n_cholesky: int) -> float:
     """For one state, counted as in `cc.operations`, with a typical number of leading orbitals."""
-    share = 2 * TYPICAL_LEADING / o if o > 2 * TYPICAL_LEADING else 1.0
+    share = min(1.0, 2 * TYPICAL_LEADING / o) if o * v > WHOLE_SUM_SINGLES else 1.0
     return share * (o * v) ** 2 * (2.5 * n_cholesky + v) + 2 * o * v**2 * n_cholesky
 
 
@@ -55,7 +56,7 @@ def transition_densities(
         U_o, p = _leading_orbitals(M, holes, neglected)
         U_v, q = _leading_orbitals(N, particles, neglected)
         # The core-valence separation is in terms of the canonical orbitals.
-        if doubles.core or p / len(M) + q / len(N) > 0.5:
+        if doubles.core or singles.size <= WHOLE_SUM_SINGLES or p / len(M) + q / len(N) > 0.5:
             U_o, U_v, p, q = np.eye(len(M)), np.eye(len(N)), len(M), len(N)
         else:
             for factor in (doubles.left, doubles.right):
