@@ -18,6 +18,8 @@ dependencies:
   - pyyaml>=6
   - scipy>=1.15
   - snakemake>=9
+  - snakemake-executor-plugin-cluster-generic>=1.0.9
+  - snakemake-executor-plugin-slurm>=2.7
   - threadpoolctl>=3.5
   - xarray>=2025.6
   - zarr>=3.1

@@ -29,13 +29,15 @@ class PartitionOptions:
     """How the correlated orbitals are shared among `levels`, which lists the highest first.
 
     With one level nothing is split, and the other fields keep their defaults. `sizes` gives each
-    level but the lowest its `occupied` and optionally `virtual` count, or a `threshold`.
+    level but the lowest its `occupied` and optionally `virtual` count, or a `threshold`. Without
+    `sizes`, transition orbitals are added until the energies are within `tolerance_ev`.
     """
 
     levels: Sequence[str]
     type: str = "cnto-approx"
     states: Sequence[int] = ()  # counted from 1
     sizes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    tolerance_ev: float | None = None
     pivot_threshold: float = 1e-2
     core_orbitals: Sequence[int] = ()  # counted from 1
     ground_state_threshold: float = 1e-6

@@ -21,6 +21,8 @@ def result_table(result: Result) -> str:
         _line("Point charges", len(result.cluster.charge_values)),
         *_orbital_lines(result.orbitals),
     ]
+    if result.truncation_error_ev is not None:
+        lines.append(_line("Truncation error", f"about {result.truncation_error_ev:.3f} eV"))
     if result.n_cholesky:
         lines.append(
             _line("Cholesky vectors", f"{result.n_cholesky}, largest error {result.cholesky_error:.1e}")

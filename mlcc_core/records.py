@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+HARTREE_EV = 27.211386245981  # CODATA 2022
 CORRELATED_REGIONS = ("ccsd", "cc2", "ccs")
 QUANTUM_REGIONS = (*CORRELATED_REGIONS, "hf", "frozen")
 
@@ -71,6 +72,7 @@ class Partition:
     virtual_rotation: Annotated[Array, "virtual", "level_virtual"]
     sizes: dict[str, list[int]]  # each level's own [occupied, virtual] counts
     warnings: list[str] = field(default_factory=list)
+    truncation_error_ev: float | None = None  # estimated, if the sizes were chosen by a tolerance
 
 
 @dataclass(frozen=True)

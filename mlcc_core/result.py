@@ -8,9 +8,8 @@ import numpy as np
 
 from mlcc_core import store
 from mlcc_core.errors import ConvergenceError
-from mlcc_core.records import Array, Character, Cluster
+from mlcc_core.records import HARTREE_EV, Array, Character, Cluster
 
-HARTREE_EV = 27.211386245981  # CODATA 2022
 EV_NM = 1239.84198433  # hc
 TIMED_STEPS = ("reference", "cholesky", "orbitals", "ground_state", "excited_states", "strengths")
 
@@ -36,6 +35,7 @@ class Result:
     seconds: dict[str, float]  # of each of TIMED_STEPS
     iterations: dict[str, int]
     warnings: list[str]  # of every stage
+    truncation_error_ev: float | None = None  # estimated, of an active space that was chosen by a tolerance
 
     @property
     def excitation_energies_ev(self) -> Array:
@@ -58,6 +58,7 @@ class Result:
             "oscillator_strengths": [] if np.isnan(strengths).all() else strengths.tolist(),
             "character": self._states_as_json(),
             "orbitals": self.orbitals,
+            "truncation_error_ev": self.truncation_error_ev,
             "n_atoms": self.n_atoms,
             "n_point_charges": len(self.cluster.charge_values),
             "n_ao": self.n_ao,

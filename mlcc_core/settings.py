@@ -30,6 +30,7 @@ from mlcc_core.textfiles import FilePath
 LEVELS = ("ccsd", "cc2", "ccs")
 TRANSITION_TYPES = ("cnto-approx", "cnto", "nto")
 MAX_STATES = 500
+DEFAULT_TOLERANCE_EV = 0.03
 
 Basis = Word | dict[str, Word]
 Level = Annotated[Literal["ccs", "cc2", "ccsd"], ANY_CASE]
@@ -84,6 +85,7 @@ class Orbitals(Section):
     states: Ordinals = []
     ccsd: ActiveSize | None = None
     cc2: ActiveSize | None = None
+    tolerance_ev: Annotated[Positive, Field(ge=0.003, le=1)] | None = None
     pivot_threshold: Threshold = 1e-2
 
     def sizes(self) -> dict[str, dict[str, float]]:
@@ -97,6 +99,8 @@ class Orbitals(Section):
                 f"type {self.type} splits the orbitals by `regions`, so it takes no states or counts. "
                 "Remove them, or use type cnto-approx."
             )
+        if self.tolerance_ev and (self.sizes() or not self.type.startswith("cnto")):
+            raise ValueError("`tolerance_ev` chooses the counts of a CNTO type. Remove it, or the counts.")
         if not self.type.startswith("cholesky") and self.pivot_threshold != PartitionOptions.pivot_threshold:
             raise ValueError(f"type {self.type} has no pivots. Remove pivot_threshold.")
         if len(set(self.states)) < len(self.states) or max(self.states, default=0) > MAX_STATES:
@@ -201,6 +205,7 @@ class Method(Section):
             orbitals.type,
             states=sorted(orbitals.states or range(1, self.states + 1)),
             sizes=orbitals.sizes(),
+            tolerance_ev=None if orbitals.sizes() else orbitals.tolerance_ev or DEFAULT_TOLERANCE_EV,
             core_orbitals=self.core_orbitals,
             ground_state_threshold=self.thresholds.ground_state,
             excited_state_threshold=self.thresholds.excited_state,
@@ -252,8 +257,9 @@ class Method(Section):
                     "or use mlcc2 or mlccsd."
                 )
             return self
+        by_counts = orbitals.type == "nto" or orbitals.sizes()
         for level in levels[:-1]:
-            if orbitals.type in TRANSITION_TYPES and level not in orbitals.sizes():
+            if by_counts and level not in orbitals.sizes():
                 raise ValueError(
                     f"orbitals of type {orbitals.type} need the size of the {level} space. Add for example "
                     f"`orbitals: {{{level}: {{occupied: 12}}}}`, or split by regions with "

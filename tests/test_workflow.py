@@ -214,3 +214,46 @@ def test_a_dear_method_takes_only_its_share_of_the_frames(tmp_path):
     methods = [METHOD, METHOD | {"name": "dear", "states": 2}]
     keys = {"methods": methods, "corrections": [{"cheap": "small", "dear": "dear", "every": 2}]}
     assert jobs(tmp_path, "--dry-run", **keys)["solve"] == (2 * 5 + 1) + (2 * 3 + 1)
+
+
+def test_every_frame_takes_the_largest_space_of_the_pilots(study):
+    method = METHOD | {
+        "orbitals": {"tolerance_ev": 0.2},
+        "regions": METHOD["regions"] | {"ccs": {"nearest": 2}},
+    }
+    found = jobs(study, "--", "results/shifts.csv", methods=[method])
+    assert (found["pilot"], found["solve"]) == (2, 5)
+    results = study / "work dir/results"
+    pilots = [xarray.open_zarr(path).attrs for path in results.glob("stages/*/*/*/pilot-*.zarr")]
+    chosen = xarray.open_zarr(results / "ensemble.zarr").sel(phase="solution").squeeze()
+    counts = np.transpose([chosen.n_active_occupied, chosen.n_active_virtual])
+    assert (counts == np.max([pilot["sizes"]["cc2"] for pilot in pilots], axis=0)).all()
+    error = max(pilot["truncation_error_ev"] for pilot in pilots)
+    assert pd.read_csv(results / "shifts.csv").truncation_error_ev.item() == pytest.approx(error)
+    assert 0 < error < 0.2
+
+
+def test_a_batch_system_gets_one_job_for_each_frame(study, tmp_path, monkeypatch):
+    """This `qsub` notes what it is asked for, and runs the job at once."""
+    qsub, results = tmp_path / "qsub", study / "work dir/results"
+    qsub.write_text(f"""#!/bin/bash\necho "$*" >> '{tmp_path}/asked'\nbash "${{@: -1}}" >&2\necho 1\n""")
+    qsub.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    expected = pd.read_csv(results / "shifts.csv").shift_ev.item()
+    shutil.rmtree(results / "stages/water/solution/1")
+    shutil.rmtree(results / "stages/water/vacuum/1")
+    (results / "shifts.csv").unlink()
+    options = [
+        "--profile",
+        ROOT / "profiles/generic",
+        "--seconds-between-status-checks",
+        "1",
+        "--forcerun",
+        "ensemble",
+    ]
+    status, output = snakemake(study, *options, "--", "results/shifts.csv")
+    assert status == 0, output
+    frame, ensemble = (tmp_path / "asked").read_text().splitlines()
+    assert "ncpus=1:mem=2600mb" in frame and "ncpus=1:" in ensemble
+    assert pd.read_csv(results / "shifts.csv").shift_ev.item() == pytest.approx(expected, abs=1e-6)
+    assert not list(results.glob("stages/*/*/*/cholesky*"))

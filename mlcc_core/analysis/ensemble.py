@@ -115,6 +115,7 @@ def _energies(series: Series) -> np.ndarray:
 
 def _fill_calculations(part: Part, series: Series, ensemble: xr.Dataset) -> None:
     frames, stages = ensemble.indexes["frame"], ensemble.indexes["stage"]
+    part["truncation_error_ev"][...] = series.truncation_error_ev
     for entry in series.entries.values():
         place = (PHASES.index(entry.phase), frames.get_loc(entry.frame))
         for name, value in entry.values.items():

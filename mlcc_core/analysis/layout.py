@@ -37,12 +37,17 @@ SPECTRUM = ("phase", "photon_energy_ev")
 VARIABLES = {
     "notes": Variable((), "warnings of the analysis, one a line", empty=""),
     "n_failed": Variable((), "frames that failed in solution or as the bare solute", empty=0),
+    "truncation_error_ev": Variable(
+        (), "estimated error of an energy from an active space chosen by tolerance", "eV"
+    ),
     "status": Variable(CALCULATION, "outcome; empty if the calculation is not in the study", empty=""),
     "warnings": Variable(CALCULATION, "warnings or the reason of failure, one a line", empty=""),
     "weight": Variable(CALCULATION, "the frame's weight in every mean", empty=1.0),
     "reference_energy_hartree": Variable(CALCULATION, "Hartree-Fock energy", "hartree"),
     "correlation_energy_hartree": Variable(CALCULATION, "ground-state correlation energy", "hartree"),
     "n_atoms": Variable(CALCULATION, "quantum atoms"),
+    "n_active_occupied": Variable(CALCULATION, "occupied orbitals of the highest level"),
+    "n_active_virtual": Variable(CALCULATION, "virtual orbitals of the highest level"),
     "n_ao": Variable(CALCULATION, "basis functions"),
     "seconds": Variable((*CALCULATION, "stage"), "wall time", "s"),
     "energy_ev": Variable(ROOT, "excitation energy", "eV"),

@@ -26,7 +26,13 @@ ORBITALS = {
 def paragraph(part: xr.Dataset, settings: Mapping[str, Any], versions: Mapping[str, str]) -> str:
     method = load_method(next(item for item in settings["methods"] if item["name"] == part.method.item()))
     system = next(item for item in settings["systems"] if item["name"] == part.system.item())
-    sentences = [_model(method), *_regions(method), *_numerics(method), *_sampling(part, system)]
+    sentences = [
+        _model(method),
+        *_chosen_space(part),
+        *_regions(method),
+        *_numerics(method),
+        *_sampling(part, system),
+    ]
     if method.states:
         sentences += _analysis(part)
     sentences += [
@@ -62,11 +68,22 @@ def _model(method: Method) -> str:
     return f"{text}, the levels being split by {ORBITALS[method.orbitals.type]}{counts}."
 
 
+def _chosen_space(part: xr.Dataset) -> list[str]:
+    if np.isnan(part.truncation_error_ev):
+        return []
+    occupied, virtual = float(part.n_active_occupied.max()), float(part.n_active_virtual.max())
+    return [
+        f"The highest level's {occupied:.0f} occupied and {virtual:.0f} virtual orbitals were chosen on "
+        "pilot frames, where the excitation energies were an estimated "
+        f"{part.truncation_error_ev.item():.3f} eV or less from those with all orbitals."
+    ]
+
+
 def _regions(method: Method) -> list[str]:
     regions = method.regions.given()
     if not regions:
         return [f"All atoms were included{_basis(method.basis)}."]
-    by_orbitals = bool(method.orbitals.sizes())  # the regions then only say which atoms are correlated
+    by_orbitals = bool(method.partition_options().states)  # the regions then only name the correlated atoms
     layers = []
     for name, region in regions.items():
         treatment = TREATMENTS.get(name, "correlated" if by_orbitals else name.upper())

@@ -70,6 +70,7 @@ def _section(part: xr.Dataset, number: int, directories: Sequence[Path]) -> dict
         "system": system,
         "method": method,
         "n_failed": part.n_failed.item(),
+        "truncation_error_ev": part.truncation_error_ev.fillna(0).item(),
         "n_attempted": int((part.status.sel(phase=["solution", "vacuum"]) != "").any("phase").sum()),
         "converged": bool((part.status == CONVERGED).any()),
         "excited": bool(np.isfinite(part.energy_ev).any()),

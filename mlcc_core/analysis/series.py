@@ -14,7 +14,7 @@ from mlcc_core.analysis.bands import MAJORITY, NO_BAND, Bands, find_bands, match
 from mlcc_core.analysis.densities import Densities, Probe
 from mlcc_core.analysis.description import describe
 from mlcc_core.errors import InputError
-from mlcc_core.records import Array
+from mlcc_core.records import CORRELATED_REGIONS, Array
 from mlcc_core.result import Result
 
 ANCHOR_PHASES = ("vacuum", "solution", "gas")  # the trajectory's atom numbers come before the gas file's
@@ -57,6 +57,7 @@ class Series:
         self.entries: dict[tuple[str, int], Entry] = {}
         self.bands: list[Band] = []  # band k is item k - 1
         self.notes: list[str] = []
+        self.truncation_error_ev = np.nan
         self._scratch = scratch
         self._probe: Probe | None = None
         self._formula: Counter[str] = Counter()
@@ -80,6 +81,12 @@ class Series:
             "n_atoms": outcome.n_atoms,
             "n_ao": outcome.n_ao,
         }
+        if highest := next(
+            (outcome.orbitals[level] for level in CORRELATED_REGIONS if level in outcome.orbitals), None
+        ):
+            entry.values["n_active_occupied"], entry.values["n_active_virtual"] = highest
+        if outcome.truncation_error_ev is not None:
+            self.truncation_error_ev = np.fmax(self.truncation_error_ev, outcome.truncation_error_ev)
         if (character := outcome.character) is None or not len(outcome.excitation_energies_hartree):
             return
         entry.roots = {

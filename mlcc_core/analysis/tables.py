@@ -32,11 +32,11 @@ BANDS = (
     "vacuum_error_ev", "solution_error_ev", "gas_error_ev", "description", "caveats",
 )
 PEAKS = ("mean_strength", "maximum_ev", "maximum_error_ev", "maximum_absorptivity", "fwhm_ev")
-CORRECTED = (
+EXTRAS = (
     "corrected_shift_ev", "corrected_shift_error_ev", "corrected_shift_low_ev", "corrected_shift_high_ev",
-    "corrected_total_shift_ev", "corrected_total_shift_error_ev", "n_cheap_frames",
+    "corrected_total_shift_ev", "corrected_total_shift_error_ev", "n_cheap_frames", "truncation_error_ev",
 )
-SHIFTS = (*BANDS, *(f"{phase}_{name}" for phase in PHASES for name in PEAKS), *CORRECTED)
+SHIFTS = (*BANDS, *(f"{phase}_{name}" for phase in PHASES for name in PEAKS), *EXTRAS)
 SPECTRA = (
     "phase", "energy_ev", "wavelength_nm", "molar_absorptivity", "molar_absorptivity_error", "complete",
 )
@@ -94,7 +94,7 @@ def _shifts(part: xr.Dataset) -> Iterator[Row]:
     bands = layout.bands_of(part)
     for band in bands:
         peaks = {f"{phase}_{name}": band[name].sel(phase=phase).item() for phase in PHASES for name in PEAKS}
-        yield {name: band[name].item() for name in (*BANDS, *CORRECTED)} | peaks
+        yield {name: band[name].item() for name in (*BANDS, *EXTRAS)} | peaks
     if not bands and (part.n_failed or np.isfinite(part.energy_ev).any()):
         reason = "No band was found." if (part.status == CONVERGED).any() else "No calculation converged."
         yield {"n_frames": 0, "n_failed": part.n_failed.item(), "caveats": reason}

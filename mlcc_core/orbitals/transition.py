@@ -38,12 +38,10 @@ class Ranking:
     tied: Array  # tied[k]: orbitals k and k + 1 are degenerate
 
 
-def split_by_transitions(
-    reference: Reference, vectors: Any, options: PartitionOptions, memory: int, checkpoints: Checkpoints
-) -> tuple[list[tuple[Array, Array]], list[str]]:
-    """The (occupied, virtual) orbitals of each level, and warnings."""
-    warnings: list[str] = []
-    holes, particles = _rank(reference, vectors, options, memory, checkpoints, warnings)
+def split_ranked(
+    holes: Ranking, particles: Ranking, options: PartitionOptions, warnings: list[str]
+) -> list[tuple[Array, Array]]:
+    """The (occupied, virtual) orbitals of each level. Adds to `warnings`."""
     n_occupied, n_virtual = len(holes.orbitals), len(particles.orbitals)
     edges = [(0, 0)]
     for level in options.levels[:-1]:
@@ -53,7 +51,7 @@ def split_by_transitions(
         edges.append((o, _cut(particles, level, size, default, edges[-1][1], warnings)))
     edges.append((n_occupied, n_virtual))
     steps = zip(edges, edges[1:], strict=False)
-    return [(holes.orbitals[:, i:o], particles.orbitals[:, a:v]) for (i, a), (o, v) in steps], warnings
+    return [(holes.orbitals[:, i:o], particles.orbitals[:, a:v]) for (i, a), (o, v) in steps]
 
 
 def _cut(
@@ -104,7 +102,7 @@ def transition_operations(workspace: Workspace, options: PartitionOptions) -> fl
     )
 
 
-def _rank(
+def rank_orbitals(
     reference: Reference,
     vectors: Any,
     options: PartitionOptions,
@@ -112,6 +110,7 @@ def _rank(
     checkpoints: Checkpoints,
     warnings: list[str],
 ) -> tuple[Ranking, Ranking]:
+    """The holes and the particles of the states in `options`. Adds to `warnings`."""
     energies, o = reference.orbital_energies, reference.n_occupied
     v = len(energies) - o
     core = find_core_holes(options.core_orbitals, reference.core, o)

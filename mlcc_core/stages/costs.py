@@ -20,6 +20,7 @@ INTERPRETER = 300 * MB  # Python with every library loaded and the kernels compi
 SPARE_VECTORS = 1.25  # their number is only known afterwards, and the estimated memory must suffice
 ROUNDING = 50 * MB  # so that the amount quoted is enough for a process that starts a little larger
 START_SECONDS = 0.5
+TYPICAL_ACTIVE = 15  # occupied orbitals, for a space that a tolerance will choose
 NEGLIGIBLE_PAIR = 1e-3  # times the Cholesky threshold
 COLUMNS_PER_PIVOT = 2  # the search keeps those of the candidates in a pivot's shell pair too
 
@@ -138,7 +139,7 @@ def _count_within(cluster: Cluster, method: Method, level: str, ratio: float) ->
     """The orbitals of `level` and the levels above it. `ratio` is of virtual to occupied orbitals."""
     if method.orbitals.type in TRANSITION_TYPES:
         # What a threshold keeps is not known before the orbitals are; each state takes one pair at least.
-        size = method.orbitals.sizes()[level]
+        size = method.orbitals.sizes().get(level, {"occupied": TYPICAL_ACTIVE})
         occupied = int(size.get("occupied", len(method.partition_options().states)))
         return occupied, int(size.get("virtual", occupied * ratio))
     outer = CORRELATED_REGIONS[CORRELATED_REGIONS.index(level) + 1 :]

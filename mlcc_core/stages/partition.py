@@ -2,13 +2,18 @@
 
 import logging
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from mlcc_core import store
 from mlcc_core.checkpoints import Checkpoints
+from mlcc_core.errors import ConvergenceError
 from mlcc_core.options import PartitionOptions
 from mlcc_core.orbitals.partition import partition_orbitals
-from mlcc_core.records import Cluster, Reference
+from mlcc_core.records import Cluster, Partition, Reference
 from mlcc_core.stages.levels import with_levels
 
 log = logging.getLogger(__name__)
@@ -23,14 +28,38 @@ def run(
     options: PartitionOptions,
     memory: int,
     checkpoints: Path | None = None,
+    pilots: list[str] | None = None,
 ) -> None:
+    """`pilots` are the partitions of other frames, whose sizes take the place of a tolerance."""
     start = time.perf_counter()
     with store.recording_failure(output):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
         vectors = store.open_array(cholesky, "vectors")
         state = store.read(reference, Reference)
+        chosen = _read_pilots(pilots or [])
+        if chosen:
+            options = replace(options, sizes=_largest_sizes(chosen, options.levels), tolerance_ev=None)
         partition = partition_orbitals(cluster, state, vectors, options, memory, Checkpoints(checkpoints))
+        if chosen:
+            partition = replace(
+                partition, truncation_error_ev=max(p.truncation_error_ev or 0.0 for p in chosen)
+            )
         for level, (occupied, virtual) in partition.sizes.items():
             log.info("Orbitals: %s has %d occupied and %d virtual", level, occupied, virtual)
         store.write(output, partition, seconds=time.perf_counter() - start)
     Checkpoints(checkpoints).remove()
+
+
+def _read_pilots(pilots: list[str]) -> list[Partition]:
+    chosen = [store.read(path, Partition) for path in map(Path, pilots) if store.is_converged(path)]
+    if pilots and not chosen:
+        raise ConvergenceError("No pilot frame converged, so the size of the active space is unknown.")
+    return chosen
+
+
+def _largest_sizes(chosen: list[Partition], levels: Sequence[str]) -> dict[str, dict[str, float]]:
+    counts = np.max([np.cumsum([pilot.sizes[level] for level in levels], axis=0) for pilot in chosen], axis=0)
+    return {
+        level: {"occupied": o, "virtual": v}
+        for level, (o, v) in zip(levels[:-1], counts.tolist(), strict=False)
+    }

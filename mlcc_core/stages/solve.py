@@ -56,6 +56,7 @@ def run(
             seconds=dict.fromkeys(TIMED_STEPS, 0.0) | seconds | solution.seconds,
             iterations={"reference": state.iterations} | solution.iterations,
             warnings=list(dict.fromkeys(text for record in records if record for text in record.warnings)),
+            truncation_error_ev=spaces.truncation_error_ev,
         )
         store.write(output, result)
     if not keep_checkpoints:

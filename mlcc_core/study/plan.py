@@ -24,6 +24,9 @@ from mlcc_core.study_settings import Study, System
 STORE = "results/stages/{system}/{phase}/{frame}/{stage}-{key}.zarr"
 CHECKPOINTS = "results/checkpoints/{system}/{phase}/{frame}/{stage}-{key}"
 TIME_MARGIN, SPARE_MINUTES = 4, 5
+MEMORY_MARGIN, MEMORY_PER_CORE = 1.5, 2000 * MB
+PILOT_FRAMES = 3
+PILOT_COST = 10  # in frames with a small active space
 
 Entry = dict[str, Any]  # the system, method, frame, phase, weight and last store of a calculation
 Weights = dict[str, dict[int, float]]  # by phase and frame
@@ -44,6 +47,10 @@ class Job:
     settings: Mapping[str, Any]
     least_memory: int = 0  # bytes
     seconds: float = 0.0  # estimated, on one thread
+
+    def memory_to_request(self, threads: int) -> int:
+        """Of a batch system: its cores' usual share of a node, unless it needs more."""
+        return max(math.ceil(MEMORY_MARGIN * self.least_memory), threads * MEMORY_PER_CORE)
 
     def minutes_allowed(self, threads: int) -> int:
         """A limit for a batch system, with room for the estimate's error and for a slower node."""
@@ -73,14 +80,16 @@ class Plan:
         """The jobs of those `samples` that have `weights`, and an entry for each."""
         bare: dict[int, Job] = {}
         entries = []
+        samples = [sample for sample in samples if sample.frame in weights[sample.phase]]
+        pilots = self._add_pilots(system, method, samples) if method.partition_options().tolerance_ev else []
         for sample in sorted(samples, key=lambda sample: sample.phase != "vacuum"):
-            if (weight := weights[sample.phase].get(sample.frame)) is None:
-                continue
-            start = {"bare_solute": bare[sample.frame]} if sample.phase == "solution" else {}
+            extra = {
+                "reference": {"bare_solute": bare[sample.frame]} if sample.phase == "solution" else {},
+                "partition": {f"pilot{number}": job for number, job in enumerate(pilots)},
+            }
             inputs = {"snapshot": self._add_snapshot(system, method, sample)}
             for stage, settings in stage_settings(method, sample.levels).items():
-                extra = start if stage == "reference" else {}
-                inputs[stage] = last = self._add(stage, sample, inputs | extra, settings)
+                inputs[stage] = last = self._add(stage, sample, inputs | extra.get(stage, {}), settings)
             if sample.phase == "vacuum":
                 bare[sample.frame] = inputs["reference"]
             names = {
@@ -89,7 +98,7 @@ class Plan:
                 "frame": sample.frame,
                 "phase": sample.phase,
             }
-            entries.append(names | {"weight": weight, "store": last.store})
+            entries.append(names | {"weight": weights[sample.phase][sample.frame], "store": last.store})
         return entries
 
     def count_solvated(self) -> int:
@@ -123,6 +132,21 @@ class Plan:
                 elif job.stage == stage and not all(done) and not Path(vectors_store).exists():
                     finished.add(job.address.key)
         return finished - needed  # identical frames have the same key
+
+    def _add_pilots(self, system: System, method: Method, samples: list[Sample]) -> list[Job]:
+        """The first frames are the pilots, so that frames added later change nothing."""
+        pilots = []
+        for sample in [sample for sample in samples if sample.phase == "solution"][:PILOT_FRAMES]:
+            stages = stage_settings(method, sample.levels)
+            settings = {f"{stage}_options": stages[stage]["options"] for stage in ("reference", "cholesky")}
+            inputs = {"snapshot": self._add_snapshot(system, method, sample)}
+            job = self._add("pilot", sample, inputs, settings | stages["partition"])
+            job.least_memory, job.seconds = (
+                max(sample.least_memory.values()),
+                PILOT_COST * sum(sample.seconds.values()),
+            )
+            pilots.append(job)
+        return pilots
 
     def _add_snapshot(self, system: System, method: Method, sample: Sample) -> Job:
         address = Address(system.name, sample.phase, str(sample.frame), sample.fingerprint[:KEY_LENGTH])

@@ -12,7 +12,7 @@ from mlcc_core.memory import MB
 from mlcc_core.stages import NUMERICS_VERSION
 from mlcc_core.stages.keys import KEY_LENGTH
 from mlcc_core.study.config import read_study
-from mlcc_core.study.plan import STORE, Address, plan_study
+from mlcc_core.study.plan import PILOT_FRAMES, STORE, Address, plan_study
 
 PROJECT = Path(str(workflow.current_basedir)).parents[1]
 ENVIRONMENT = str(PROJECT / "environment.yml")
@@ -21,6 +21,7 @@ FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv
 SURVEY = ".snakemake/survey"
 LIGHT_JOB_MB = 1000  # for reading a trajectory and for the analysis, which take no budget
 LIGHT_JOB_MINUTES = 60
+SNAKEMAKE_MB = 600  # for its own processes inside a batch job
 
 # The jobs call `python`, which must be the one that runs Snakemake even if its environment is not active.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
@@ -32,10 +33,15 @@ def default_config():
 
 
 def memory_limit_mb():
-    """What all running jobs may use together: `--resources mem_mb`, or most of this computer's memory."""
+    """What running jobs may use together, or on a cluster each batch job: `--resources mem_mb`."""
     if "mem_mb" not in workflow.global_resources:
         workflow.register_resource("mem_mb", memory_budget(None) // MB)
     return workflow.global_resources["mem_mb"].value
+
+
+def submits_jobs():
+    """Whether this process hands its jobs to a batch system. Ask only once the workflow has been read."""
+    return workflow.executor_plugin is not None and workflow.non_local_exec
 
 
 def load_plan():
@@ -45,7 +51,8 @@ def load_plan():
         files = [Path(file) for file in [*defaults, *workflow.overwrite_configfiles]]
         study = read_study(config, files, PROJECT)
         plan = plan_study(study, Path(SURVEY))
-        plan.check_memory(memory_limit_mb() * MB)
+        if not workflow.remote_exec:
+            plan.check_memory(memory_limit_mb() * MB)
     except InputError as error:
         refuse(error)
     return study, plan
@@ -68,6 +75,10 @@ def planned(wildcards):
 
 def stores_read(wildcards):
     return {"bare_solute": []} | {name: job.store for name, job in planned(wildcards).inputs.items()}
+
+
+def pilot_stores(wildcards):
+    return json.dumps([job.store for job in planned(wildcards).inputs.values() if job.stage == "pilot"])
 
 
 def setting(name):
@@ -108,13 +119,22 @@ def keys_to_compute(stage):
 
 def frame_threads(wildcards):
     """Frames side by side beat threads within one, so only cores that would idle become threads."""
-    return max(1, workflow.cores // n_solvated)
+    return workflow.cores if workflow.remote_exec or submits_jobs() else max(1, workflow.cores // n_solvated)
 
 
-def frame_memory(wildcards, threads):
-    """The job's share of the memory by its cores, or its estimated need if that is more."""
-    share = memory_limit_mb() * threads // workflow.cores
-    return max(share, planned(wildcards).least_memory // MB)
+def pilot_threads(wildcards):
+    """Every other frame waits for the pilots, so they share all cores."""
+    return max(1, workflow.cores // PILOT_FRAMES, frame_threads(wildcards))
+
+
+def frame_memory(wildcards, threads, attempt):
+    """On one computer, the job's share by its cores or its estimated need. In a batch job, all that it has."""
+    job, limit = planned(wildcards), memory_limit_mb()
+    if workflow.remote_exec:
+        return max(limit - SNAKEMAKE_MB, job.least_memory // MB)
+    if submits_jobs():
+        return min(limit, attempt * job.memory_to_request(threads) // MB + SNAKEMAKE_MB)
+    return min(limit, attempt * max(limit * threads // workflow.cores, job.least_memory // MB))
 
 
 def frame_runtime(wildcards, threads, attempt):

@@ -38,6 +38,8 @@ rule reference:
     benchmark:
         named(FRAME_BENCHMARK, "reference")
     priority: 1
+    group:
+        "frame"
     conda:
         ENVIRONMENT
     threads: frame_threads
@@ -65,6 +67,8 @@ rule cholesky:
     benchmark:
         named(FRAME_BENCHMARK, "cholesky")
     priority: 2
+    group:
+        "frame"
     conda:
         ENVIRONMENT
     threads: frame_threads
@@ -77,6 +81,37 @@ rule cholesky:
         "python -P -m mlcc_core.stages cholesky threads={threads} mem_mb={resources.mem_mb}"
         " snapshot={input.snapshot:q} reference={input.reference:q}"
         " options={params.options:q}"
+        " output={output.store:q} > {log:q} 2>&1"
+
+
+rule pilot:
+    """Grow the active space of one frame until its energies meet the method's tolerance."""
+    input:
+        unpack(stores_read),
+    output:
+        store=directory(named(STORE, "pilot")),
+    log:
+        named(FRAME_LOG, "pilot"),
+    benchmark:
+        named(FRAME_BENCHMARK, "pilot")
+    priority: 5
+    conda:
+        ENVIRONMENT
+    threads: pilot_threads
+    resources:
+        mem_mb=frame_memory,
+        runtime=frame_runtime,
+    params:
+        levels=setting("levels"),
+        reference=setting("reference_options"),
+        cholesky=setting("cholesky_options"),
+        options=setting("options"),
+        checkpoints=checkpoints,
+    shell:
+        "python -P -m mlcc_core.stages pilot threads={threads} mem_mb={resources.mem_mb}"
+        " snapshot={input.snapshot:q} reference_options={params.reference:q}"
+        " cholesky_options={params.cholesky:q} checkpoints={params.checkpoints:q}"
+        " levels={params.levels:q} options={params.options:q}"
         " output={output.store:q} > {log:q} 2>&1"
 
 
@@ -93,6 +128,8 @@ rule partition:
     wildcard_constraints:
         key=keys_to_compute("partition"),
     priority: 3
+    group:
+        "frame"
     conda:
         ENVIRONMENT
     threads: frame_threads
@@ -103,10 +140,11 @@ rule partition:
         levels=setting("levels"),
         options=setting("options"),
         checkpoints=checkpoints,
+        pilots=pilot_stores,
     shell:
         "python -P -m mlcc_core.stages partition threads={threads} mem_mb={resources.mem_mb}"
         " snapshot={input.snapshot:q} reference={input.reference:q}"
-        " cholesky={input.cholesky:q} checkpoints={params.checkpoints:q}"
+        " cholesky={input.cholesky:q} pilots={params.pilots:q} checkpoints={params.checkpoints:q}"
         " levels={params.levels:q} options={params.options:q}"
         " output={output.store:q} > {log:q} 2>&1"
 
@@ -124,6 +162,8 @@ rule solve:
     wildcard_constraints:
         key=keys_to_compute("solve"),
     priority: 4
+    group:
+        "frame"
     conda:
         ENVIRONMENT
     threads: frame_threads

@@ -1,0 +1,87 @@
+"""An active space that grows until the excitation energies are within a tolerance of the untruncated ones.
+
+The error of a truncated space falls with the weight of the transition orbitals that it leaves out, in the
+end in proportion. So the energies of ever larger spaces measure it.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlcc_core.orbitals.transition import Ranking
+from mlcc_core.records import HARTREE_EV, Array
+
+log = logging.getLogger(__name__)
+
+Sizes = dict[str, dict[str, int]]  # the `occupied` and `virtual` counts of each level but the lowest
+
+# In second order, doubles that are left out move an energy by their weight times their orbital energy gaps.
+TYPICAL_GAP_EV = 2.5 * HARTREE_EV
+STEP = 2.0  # between the weights that two spaces in a row leave out
+LOWER_LEVEL = 4.0  # between those that two levels leave out
+MARGIN = 0.7  # of the tolerance; the rest is for other frames, and for the error of the extrapolation
+
+
+def grow(
+    rankings: Sequence[Ranking],
+    levels: Sequence[str],
+    tolerance_ev: float,
+    energies_of: Callable[[Sizes], Array],
+) -> tuple[Sizes, float]:
+    """The first sizes that meet the tolerance, and their estimated error in eV.
+
+    `rankings` are of the holes and the particles, and `energies_of` solves for the states in question.
+    """
+    tails = {ranking.kind: _tails(ranking) for ranking in rankings}
+    whole = {kind: len(tail) - 1 for kind, tail in tails.items()}
+    left_out: list[float] = []
+    energies: list[Array] = []
+    # For each kind of orbital. With this start the third space is the first that could pass.
+    allowed = MARGIN * tolerance_ev / TYPICAL_GAP_EV / 2 * STEP**3
+    while True:
+        allowed /= STEP
+        sizes = {
+            level: {r.kind: _count(r, tails[r.kind], allowed / LOWER_LEVEL**depth) for r in rankings}
+            for depth, level in enumerate(levels[:-1])
+        }
+        counts = sizes[levels[0]]
+        if counts == whole:
+            return sizes, 0.0
+        weight = sum(tails[kind][count] for kind, count in counts.items())
+        if left_out and weight > left_out[-1] / np.sqrt(STEP):
+            continue
+        left_out.append(weight)
+        energies.append(HARTREE_EV * energies_of(sizes))
+        error = _error(np.array(left_out[-3:]), np.array(energies[-3:]))
+        log.info(
+            "Active space: %d occupied and %d virtual orbitals leave out %.1e, and give %s eV, within %.3f",
+            *(*counts.values(), weight, np.round(energies[-1], 4), error),
+        )
+        if error < MARGIN * tolerance_ev:
+            return sizes, error
+
+
+def _tails(ranking: Ranking) -> Array:
+    """The share of the weight that is left out when 0, 1, 2, ... orbitals are kept."""
+    assert ranking.weights is not None
+    weights = ranking.weights.clip(min=1e-12)
+    return np.append(np.cumsum(weights[::-1])[::-1], 0.0) / weights.sum()
+
+
+def _count(ranking: Ranking, tails: Array, allowed: float) -> int:
+    count = int(np.argmax(tails <= allowed))
+    while count < len(ranking.orbitals) and ranking.tied[count - 1]:
+        count += 1
+    return count
+
+
+def _error(left_out: Array, energies: Array) -> float:
+    """The error of the last of three spaces: the steeper slope extrapolated, and at least their spread.
+
+    Missing holes and missing particles err in opposite directions, so the slopes can vanish by accident.
+    """
+    if len(left_out) < 3:
+        return np.inf
+    slope = np.abs(np.diff(energies, axis=0).T / np.diff(left_out)).max()
+    return float(max(max(slope, TYPICAL_GAP_EV) * left_out[-1], np.ptp(energies, axis=0).max()))
