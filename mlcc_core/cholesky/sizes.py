@@ -12,7 +12,7 @@ MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
 GROUP = 16  # columns that are transformed together; the rounding depends on it, so the budget must not
 STRIP_WIDTH = 2048  # candidates that the search updates together
-INTEGRAL = 20_000  # what one integral costs, in operations of a large matrix multiplication
+INTEGRAL = 9000  # what one integral costs, in operations of a large matrix multiplication
 STORED_NUMBER = 600
 
 

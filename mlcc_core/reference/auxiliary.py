@@ -23,7 +23,9 @@ RATIO = 2.5  # between the exponents of added diffuse shells
 def auxiliary_mole(cluster: Cluster, mol: gto.Mole, all_reached: bool = False) -> gto.Mole:
     """The atoms of `mol` with fitting functions for the products of its AOs."""
     correlated = cluster.atoms_in(*CORRELATED_REGIONS)
-    reached = correlated | _near(cluster.coordinates_angstrom, correlated & cluster.solute) | all_reached
+    reached = (
+        correlated | within_reach(cluster.coordinates_angstrom, correlated & cluster.solute) | all_reached
+    )
     labels: dict[tuple[str, bool, bool], str] = {}
     atoms, basis = [], {}
     for atom in range(mol.natm):
@@ -36,7 +38,7 @@ def auxiliary_mole(cluster: Cluster, mol: gto.Mole, all_reached: bool = False) -
     return auxiliary.build(dump_input=False, parse_arg=False)
 
 
-def _near(positions: Array, atoms: Array) -> Array:
+def within_reach(positions: Array, atoms: Array) -> Array:
     return (np.linalg.norm(positions[:, None] - positions[atoms], axis=2) < REACH_ANGSTROM).any(axis=1)
 
 

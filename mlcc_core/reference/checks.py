@@ -10,10 +10,12 @@ from mlcc_core.molecule import ao_atoms, build_mole, without_frozen
 from mlcc_core.options import ReferenceOptions
 from mlcc_core.orbitals.localized import lewis_pairs
 from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
+from mlcc_core.reference.auxiliary import within_reach
 from mlcc_core.reference.operators import charge_positions
 from mlcc_core.reference.space import count_core
 
 CLOSEST_ANGSTROM = 0.1
+DRAWN_IN = 0.7  # of the valence orbitals within reach, by Cholesky orbitals
 
 
 def check(cluster: Cluster, options: ReferenceOptions) -> None:
@@ -42,14 +44,17 @@ def optimized_part(cluster: Cluster, options: ReferenceOptions) -> Cluster:
 def count_orbitals(cluster: Cluster, options: ReferenceOptions) -> tuple[int, int]:
     """The correlated occupied and virtual orbitals to expect.
 
-    The counts are exact when every atom is correlated and the basis is independent. `localization:
-    cholesky` can add occupied orbitals of the neighbours.
+    The counts are exact when every atom is correlated and the basis is independent. What
+    `localization: cholesky` takes from the neighbours is a guess that suits diffuse functions.
     """
     cluster = optimized_part(cluster, options)
     mol = build_mole(cluster)
     correlated = cluster.atoms_in(*CORRELATED_REGIONS)
     pairs = mol.nelectron // 2 if correlated.all() else lewis_pairs(cluster, mol, correlated)
     n_frozen = count_core(mol, correlated & ~np.asarray(cluster.core, bool)) if options.frozen_core else 0
+    if options.localization == "cholesky":
+        near = ~correlated & within_reach(cluster.coordinates_angstrom, correlated)
+        pairs += round(DRAWN_IN * (mol.atom_charges()[near].sum() / 2 - count_core(mol, near)))
     n_ao = int(correlated[ao_atoms(mol)].sum())
     return max(0, pairs - n_frozen), min(n_ao, int(mol.nao) - mol.nelectron // 2)
 

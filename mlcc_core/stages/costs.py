@@ -144,4 +144,5 @@ def _count_within(cluster: Cluster, method: Method, level: str, ratio: float) ->
         return occupied, int(size.get("virtual", occupied * ratio))
     outer = CORRELATED_REGIONS[CORRELATED_REGIONS.index(level) + 1 :]
     inner = replace(cluster, regions=["hf" if region in outer else region for region in cluster.regions])
-    return reference.count_orbitals(inner, method.reference_options())
+    localization = method.orbitals.type.removesuffix("-pao")
+    return reference.count_orbitals(inner, replace(method.reference_options(), localization=localization))
