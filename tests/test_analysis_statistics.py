@@ -35,6 +35,20 @@ def test_weighted_intervals_cover_the_mean_of_the_reweighted_distribution(rho):
     assert 0.92 <= np.mean([abs(mean.mean - 0.5) < mean.half_width for mean in means]) <= 0.98
 
 
+@pytest.mark.parametrize("heaviest", [1, 30, 300])
+def test_the_squared_error_is_unbiased_when_one_weight_dominates(heaviest):
+    weights = np.append(heaviest, np.ones(29))
+    mean = estimate(autoregressive(30, 0, 20000), weights)
+    exact = weights @ weights / weights.sum() ** 2
+    assert np.mean(mean.error**2 / mean.inflation) == pytest.approx(exact, rel=0.04)
+
+
+def test_one_frame_with_all_the_weight_gives_no_error_and_no_correction():
+    (x, y), weights = autoregressive(10, 0, 2).T, np.append(1e6, np.ones(9))
+    assert np.isnan(estimate(x, weights).error)
+    assert corrected(x, x + 0.1 * y, weights).n == 0
+
+
 @pytest.mark.parametrize("noise", [0.1, 0.5])
 @pytest.mark.parametrize("every", [10, 40])
 @pytest.mark.parametrize("rho", [0, 0.5])

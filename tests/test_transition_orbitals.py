@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 from canonical import MEMORY, canonical
-from pyscf import ao2mo, tdscf
+from pyscf import ao2mo, gto, tdscf
 
+from mlcc_core import calculate
 from mlcc_core.cc import doubles
 from mlcc_core.options import PartitionOptions
 from mlcc_core.orbitals import densities
@@ -94,6 +95,15 @@ def test_counts_beyond_the_basis_are_cut_with_a_warning():
     partition = split(water(), {"cc2": {"occupied": 4, "virtual": 50}}, states=(1,))
     assert partition.sizes == {"cc2": [4, 8], "ccs": [1, 0]}
     assert "no longer cancels in the shift" in partition.warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["cnto-approx", "cnto", "nto"])
+def test_a_numbered_core_orbital_is_the_same_before_and_after_the_partition(kind):
+    """Orbital 2 of carbon monoxide is carbon's 1s, whose edge is near 287 eV. Oxygen's lies below it."""
+    monoxide = gto.M(atom="C 0 0 0; O 0 0 1.13", basis="6-31g", verbose=0)
+    method = {"model": "mlcc2", "states": 2, "frozen_core": False, "core_orbitals": [2]}
+    result = calculate(monoxide, method | {"orbitals": {"type": kind, "cc2": {"occupied": 4, "virtual": 6}}})
+    assert result.excitation_energies_ev == pytest.approx([290, 290], abs=8)
 
 
 def doubles_of_low_rank_singles(tail, o=28, v=60, n_cholesky=9):

@@ -253,7 +253,7 @@ def test_a_batch_system_gets_one_job_for_each_frame(study, tmp_path, monkeypatch
     ]
     status, output = snakemake(study, *options, "--", "results/shifts.csv")
     assert status == 0, output
-    frame, ensemble = (tmp_path / "asked").read_text().splitlines()
-    assert "ncpus=1:mem=2600mb" in frame and "ncpus=1:" in ensemble
+    (frame,) = (tmp_path / "asked").read_text().splitlines()
+    assert "ncpus=1:mem=2600mb" in frame
     assert pd.read_csv(results / "shifts.csv").shift_ev.item() == pytest.approx(expected, abs=1e-6)
     assert not list(results.glob("stages/*/*/*/cholesky*"))

@@ -19,9 +19,8 @@ def fill_correction(dear: Part, cheap: Part, band: int, cheap_name: str) -> None
     weights = cheap["weight"][SOLUTION, paired]
     shift = corrected((x[SOLUTION] - x[VACUUM])[paired], (y[SOLUTION] - y[VACUUM])[paired], weights)
     if not shift.n:
-        _add_caveat(
-            dear, index, f"A corrected shift needs the band in {FEWEST_DEAR_FRAMES} frames of both methods."
-        )
+        need = f"the band in {FEWEST_DEAR_FRAMES} frames of both methods, with similar weights"
+        _add_caveat(dear, index, f"A corrected shift needs {need}.")
         return
     solution = corrected(x[SOLUTION, paired], y[SOLUTION, paired], weights)
     gas = corrected(x[GAS, in_gas], y[GAS, in_gas], cheap["weight"][GAS, in_gas])

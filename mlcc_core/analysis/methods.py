@@ -8,10 +8,10 @@ import xarray as xr
 
 from mlcc_core.settings import Extent, Method, load_method
 
-TREATMENTS = {
-    "hf": "Hartree-Fock",
-    "frozen": "a frozen density (multilevel Hartree-Fock)",
-    "charges": "point charges",
+TREATMENTS = {"hf": "Hartree-Fock", "charges": "point charges"}
+FROZEN_DENSITIES = {
+    "atoms": "a frozen density (multilevel Hartree-Fock)",
+    "molecules": "frozen, mutually polarised Hartree-Fock molecules (a Huzinaga embedding potential)",
 }
 ORBITALS = {
     "cnto-approx": "approximate correlated natural transition orbitals",
@@ -84,9 +84,9 @@ def _regions(method: Method) -> list[str]:
     if not regions:
         return [f"All atoms were included{_basis(method.basis)}."]
     by_orbitals = bool(method.partition_options().states)  # the regions then only name the correlated atoms
-    layers = []
+    treatments, layers = TREATMENTS | {"frozen": FROZEN_DENSITIES[method.reference.start]}, []
     for name, region in regions.items():
-        treatment = TREATMENTS.get(name, "correlated" if by_orbitals else name.upper())
+        treatment = treatments.get(name, "correlated" if by_orbitals else name.upper())
         basis = "" if name == "charges" else _basis(getattr(region, "basis", None) or method.basis)
         layers.append(f"{_extent(region)}, {treatment}{basis}")
     return [f"From the inside out, the regions were: {'; '.join(layers)}."]

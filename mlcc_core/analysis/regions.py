@@ -13,12 +13,13 @@ from mlcc_core.analysis.style import PHASE_COLOURS, band_panels, house_style, sa
 from mlcc_core.analysis.tables import Row, write_csv
 from mlcc_core.records import Array
 
+MEANS = ("n_ao", "n_active_occupied", "n_active_virtual", "truncation_error_ev")  # over frames in solution
 COLUMNS = (
     "system",
     "band",
     "description",
     "size",
-    "n_ao",
+    *MEANS,
     "n_frames",
     "shift_ev",
     "change_ev",
@@ -62,7 +63,7 @@ def _rows(parts: list[xr.Dataset], sizes: list[float], shifts: Array) -> Iterato
         change = estimate(own - shifts[-1, frames], weights)
         yield {
             "size": size,
-            "n_ao": float(solution.n_ao.mean()),
+            **{name: float(solution[name].mean()) for name in MEANS},
             "n_frames": int(np.isfinite(own).sum()),
             "shift_ev": float(estimate(own, weights).mean),
             "change_ev": float(change.mean),

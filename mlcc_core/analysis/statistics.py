@@ -9,6 +9,7 @@ from mlcc_core.analysis import FEWEST_DEAR_FRAMES
 from mlcc_core.records import Array
 
 NO_SPREAD = 1e-8  # a variance in eV² that is convergence noise
+ONE_FRAME = 1.01  # a Kish count below this leaves nothing to take an error from
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,12 @@ def estimate(series: Array, weights: Array | None = None) -> Estimate:
     shares = _shares(weights, n)
     mean = np.average(series, axis=0, weights=weights)
     influences = (shares * (series - mean).T).T
-    g, kish = _inefficiency(influences), max(1 / (shares @ shares), 1 + 1e-9)
-    variance = _inflation(g, n) * np.square(influences).sum(axis=0) * kish / (kish - 1)
+    g, kish = _inefficiency(influences), 1 / (shares @ shares)
+    if kish < ONE_FRAME:
+        return Estimate(mean, unknown, np.ones_like(unknown), n, unknown, unknown)
+    # A heavy frame draws the mean towards itself, and keeps only this much of its squared deviation.
+    kept = 1 - 2 * shares + 1 / kish
+    variance = _inflation(g, n) * (np.square(influences).T / kept).T.sum(axis=0)
     # With a neighbour correlation ρ, the variance keeps (1-ρ²)/(1+ρ²) = 2g/(1+g²) of its degrees of freedom.
     return Estimate(mean, np.sqrt(variance), kish / g, n, (kish - 1) * 2 * g / (1 + g**2), _inflation(g, n))
 
@@ -53,10 +58,13 @@ def corrected(cheap: Array, dear: Array, weights: Array) -> Estimate:
     This is the control variate with a fitted slope: ⟨dear − β cheap⟩ over the few frames, plus β ⟨cheap⟩.
     """
     few = np.isfinite(dear)
-    x, y, m = cheap[few], dear[few], int(few.sum())
-    if m < FEWEST_DEAR_FRAMES:
+    x, y = cheap[few], dear[few]
+    if len(y) < FEWEST_DEAR_FRAMES:
         return estimate(np.zeros(0))
-    shares = _shares(weights[few], m)
+    shares = _shares(weights[few], len(y))
+    m = 1 / (shares @ shares)  # what the few frames count for, by their weights
+    if m < FEWEST_DEAR_FRAMES - 0.5:
+        return estimate(np.zeros(0))
     deviations = x - shares @ x
     spread = shares @ deviations**2
     if spread < NO_SPREAD:

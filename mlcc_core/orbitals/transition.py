@@ -139,7 +139,8 @@ def rank_orbitals(
         del doubles
         M, N = M + hole, N + particle
 
-    M += len(states) * reference.core @ reference.core.T  # named core orbitals are always active
+    kept = _outranked_core(M[0], max(options.core_orbitals, default=0))
+    M += len(states) * (reference.core @ reference.core.T + np.diag(kept))  # these are always active
     if options.type != "nto":
         return _by_weight("occupied", M), _by_weight("virtual", N)
     # Singles may leave occupied orbitals without any weight. Of those the highest come first.
@@ -147,6 +148,15 @@ def rank_orbitals(
     return _by_weight("occupied", M), Ranking(
         "virtual", np.eye(v), None, np.diff(energies[o:]) < DEGENERATE_ENERGIES
     )
+
+
+def _outranked_core(M: Array, count: int) -> Array:
+    """Which of the first `count` canonical orbitals the states alone might leave inactive.
+
+    With all of them active, `core_orbitals` numbers the same orbitals before and after the partition.
+    """
+    valence = np.linalg.eigvalsh(M[count:, count:]).max(initial=0.0)
+    return (np.arange(len(M)) < count) & (M.diagonal() < 2 * valence + 1e-3)
 
 
 def _doubles(calculation: Calculation, singles: Array, frequency: float) -> PerturbativeDoubles:

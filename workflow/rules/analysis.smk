@@ -9,6 +9,7 @@ rule ensemble:
         "results/logs/ensemble.log",
     benchmark:
         "results/benchmarks/ensemble.tsv"
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
