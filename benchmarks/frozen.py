@@ -22,7 +22,7 @@ def run(system: dict[str, Any], basis: str, water: str, frame: int, **nearest: i
         "basis": water,
         "regions": regions | {name: {"nearest": count} for name, count in nearest.items() if count},
     }
-    return calculate(method=method, frame=frame, threads=1, **system)
+    return calculate(method=method, frame=frame, **system)
 
 
 def example(name: str, residue: str) -> dict[str, Any]:
@@ -35,12 +35,12 @@ def scaling(arguments: argparse.Namespace) -> None:
     if arguments.geometry:
         system = {"geometry": arguments.geometry, "solute": arguments.solute}
     run(system, "sto-3g", "sto-3g", 0, frozen=1)  # compiles the kernels
-    print("| Frozen waters | AOs | CPU seconds | Exponent | Excitation, eV |\n|---|---|---|---|---|")
+    print("| Frozen waters | AOs | Seconds | Exponent | Excitation, eV |\n|---|---|---|---|---|")
     previous = None
     for count in arguments.waters:
-        start = time.process_time()
-        result = run(system, arguments.basis, arguments.water_basis, 0, frozen=count)
-        seconds = time.process_time() - start
+        start = time.perf_counter()
+        result = run(system, arguments.basis, arguments.water_basis, 0, hf=arguments.shell, frozen=count)
+        seconds = time.perf_counter() - start
         exponent = f"{math.log(seconds / previous[1], count / previous[0]):.2f}" if previous else ""
         energy, previous = result.excitation_energies_ev[0], (count, seconds)
         print(f"| {count} | {result.n_ao} | {seconds:.1f} | {exponent} | {energy:.4f} |", flush=True)
@@ -64,12 +64,13 @@ def main() -> None:
     commands = parser.add_subparsers(required=True)
     first = commands.add_parser("scaling", help="p-nitroaniline in more and more frozen water")
     first.add_argument("--waters", type=int, nargs="+", default=[100, 200, 400, 800])
+    first.add_argument("--shell", type=int, default=8, help="the waters that are optimised")
     first.add_argument("--geometry", help="another file, with --solute")
     first.add_argument("--solute", default="1-16")
     second = commands.add_parser("accuracy", help="acetone's outer waters: optimised, frozen or charges")
     second.add_argument("--frames", type=int, nargs="+", default=[0, 40, 80])
-    second.add_argument("--shell", type=int, default=18, help="the waters that are always optimised")
-    second.add_argument("--waters", type=int, default=40)
+    second.add_argument("--shell", type=int, default=16, help="the waters that are always optimised")
+    second.add_argument("--waters", type=int, default=28)
     for command, function, basis in ((first, scaling, "6-31g"), (second, accuracy, "6-31+g*")):
         command.add_argument("--basis", default=basis, help="of the solute")
         command.add_argument("--water-basis", default="6-31g")
