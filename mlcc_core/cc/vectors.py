@@ -135,7 +135,7 @@ class Vectors:
         field = np.zeros((len(y), s.n, s.n), self.dtype)
         for J, L in self if s.o else ():
             block = y[..., J].astype(self.dtype)
-            field[:, :, s.active_occupied] += contract("PdJ,midJ->mPi", _columns(L, s), block)
+            field[:, :, s.active_occupied] += contract("PJd,midJ->mPi", _columns(L, s), block)
             field[:, s.active_virtual] -= contract("mkaJ,JkQ->maQ", block, L[:, s.active_occupied])
         return field
 
@@ -144,7 +144,7 @@ class Vectors:
         s = self.space
         y = np.zeros((len(field), s.o, s.v, self.count + extra), self.dtype)
         for J, L in self if s.o else ():
-            y[..., J] = contract("mPi,PdJ->midJ", field[:, :, s.active_occupied], _columns(L, s))
+            y[..., J] = contract("mPi,PJd->midJ", field[:, :, s.active_occupied], _columns(L, s))
             y[..., J] -= contract("maQ,JkQ->mkaJ", field[:, s.active_virtual], L[:, s.active_occupied])
         return y
 
@@ -155,8 +155,8 @@ def _hole_rows(block: Array, space: Space, width: int) -> Array:
 
 
 def _columns(block: Array, space: Space) -> Array:
-    """L[J,P,d] as [P,d,J]."""
-    return block[:, :, space.active_virtual].transpose(1, 2, 0)
+    """L[J,P,d] as [P,J,d]: with many orbitals a block has few J, and d must stay the fastest index."""
+    return block[:, :, space.active_virtual].swapaxes(0, 1)
 
 
 def _rotate(block: Array, occupied: Array, virtual: Array) -> Array:
