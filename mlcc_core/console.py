@@ -1,11 +1,14 @@
 """What the command line and the workflow's jobs say on standard error, and the status they exit with."""
 
+import errno
 import logging
+import re
 import sys
 from collections.abc import Callable
 
 from mlcc_core.errors import ConvergenceError, InputError
 
+DISK_FULL = 1
 REFUSED = 2
 NOT_CONVERGED = 3
 INTERRUPTED = 130
@@ -35,6 +38,15 @@ def exit_status(work: Callable[[], None]) -> int:
     except ConvergenceError as error:
         print(f"Not converged: {error}", file=sys.stderr)
         return NOT_CONVERGED
+    except OSError as error:
+        # NumPy reports a write that fell short with no error number.
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT) and not re.search(
+            r"requested and \d+", str(error)
+        ):
+            raise
+        place = error.filename or "the results or TMPDIR"
+        print(f"Error: the disk of {place} is full. Make room and run again.", file=sys.stderr)
+        return DISK_FULL
     except KeyboardInterrupt:
         return INTERRUPTED
     return 0

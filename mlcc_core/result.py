@@ -93,8 +93,16 @@ class Failure:
     reason: str
 
 
+class Unfinished(Failure):
+    """A calculation of which a job crashed, was killed or never started."""
+
+    status: ClassVar[str] = "unfinished"
+
+
 def read_outcome(path: Path) -> Result | Failure:
     """The content of the store that ends a frame's chain of stages."""
+    if not path.exists():
+        return Unfinished("A job of this calculation failed or was interrupted: see results/logs/.")
     try:
         return store.read(path, Result)
     except ConvergenceError as error:

@@ -52,7 +52,7 @@ def test_each_stage_gets_its_own_settings():
     )
     sizes = {"ccsd": {"occupied": 2, "virtual": 6}, "cc2": {"threshold": 1e-4}}
     assert method.partition_options() == PartitionOptions(
-        ["ccsd", "cc2", "ccs"], "cnto", [1, 2], sizes, 1e-2, [1], 1e-7, 1e-5
+        ["ccsd", "cc2", "ccs"], "cnto", [1, 2], sizes, None, 1e-2, [1], 1e-7, 1e-5
     )
     assert method.reference_options() == ReferenceOptions("exact", frozen_core=False, threshold=1e-9)
     assert method.cholesky_options() == CholeskyOptions(1e-8, None, 3)

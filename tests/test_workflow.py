@@ -1,80 +1,22 @@
 """A miniature study, run once through Snakemake; dry runs then show what each change would repeat."""
 
-import copy
 import os
 import re
 import shutil
-import subprocess
-import sys
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray
-import yaml
+from studies import METHOD, ROOT, SYSTEM, TRAJECTORY, frame_text, jobs, snakemake, write_inputs
 
 import mlcc_core
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
-ROOT = Path(__file__).parents[1]
-TRAJECTORY = "it's $(touch injected) {frame}; é.xyz"
-METHOD = {
-    "name": "small",
-    "model": "mlcc2",
-    "states": 1,
-    "basis": "6-31g",
-    "regions": {"cc2": {"atoms": "solute"}, "ccs": {"nearest": 1}, "charges": {"nearest": 2}},
-    "orbitals": {"type": "fragment"},
-    "reference": {"algorithm": "exact"},
-    "thresholds": {"scf": "1e-8", "excited_state": "1e-6"},
-}
-SYSTEM = {"name": "water", "trajectory": TRAJECTORY, "solute": "1-3", "gas_phase": "gas.xyz"}
 ANALYSIS = dict.fromkeys(["ensemble", "tables", "figures", "orbitals", "report"], 1)
 CHAIN = ["snapshot", "reference", "cholesky", "partition", "solve"]
-
-
-def frame_text(number, atoms=9):
-    water = np.array([[0, 0, 0], [0.76, 0, 0.59], [-0.76, 0, 0.59]])
-    positions = np.vstack([water, water + [2.3, 0, 1.8], water + [0, 0.5, -3.0]])
-    positions += np.random.default_rng(number).normal(0, 0.02, positions.shape)
-    lines = [
-        f"{element} {x:.5f} {y:.5f} {z:.5f}\n"
-        for element, (x, y, z) in zip("OHH" * 3, positions, strict=True)
-    ]
-    return f"{atoms}\n\n" + "".join(lines[:atoms])
-
-
-def snakemake(folder, *options, **changes):
-    """The study's files lie in `folder`, and its results go to a folder inside that."""
-    config = {"systems": [SYSTEM], "methods": [METHOD]} | changes
-    (folder / "study.yaml").write_text(yaml.safe_dump(copy.deepcopy(config)))
-    words = [
-        "--cores",
-        "1",
-        "--configfile",
-        folder / "study.yaml",
-        "--directory",
-        folder / "work dir",
-        *options,
-    ]
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", *words], cwd=ROOT, capture_output=True, text=True
-    )
-    return done.returncode, done.stdout + done.stderr
-
-
-def jobs(folder, *options, **changes):
-    status, output = snakemake(folder, *options, **changes)
-    assert status == 0, output
-    return Counter(re.findall(r"^(?:local)?rule (?!all)(\w+):$", output, re.MULTILINE))
-
-
-def write_inputs(folder):
-    (folder / TRAJECTORY).write_text(frame_text(0) + frame_text(1))
-    (folder / "gas.xyz").write_text(frame_text(9, atoms=3))
 
 
 @pytest.fixture(scope="module")
@@ -233,10 +175,43 @@ def test_every_frame_takes_the_largest_space_of_the_pilots(study):
     assert 0 < error < 0.2
 
 
+def test_a_dry_run_says_what_the_study_holds(finished):
+    status, output = snakemake(finished, "--dry-run")
+    assert status == 0, output
+    assert "water with small: 2 in solution and bare, 1 in the gas" in output
+    assert "Atoms of frame 0: cc2 3, ccs 3, charges 3. AOs of a frame: 26." in output
+    assert re.search(r"The whole study takes about \d+ s", output)
+
+
+def test_a_frame_that_crashes_does_not_block_the_averages(study):
+    results = study / "work dir/results"
+    roots = pd.read_csv(results / "excitations.csv").set_index(["frame", "phase"]).energy_ev
+    (solved,) = results.glob("stages/water/solution/1/solve-*")
+    shutil.rmtree(solved)
+    (chunk,) = results.glob("stages/water/solution/1/reference-*/coefficients/c.*")
+    chunk.write_bytes(chunk.read_bytes()[::-1])
+    status, output = snakemake(study, "--forcerun", "ensemble")
+    assert status == 1 and "does not hold what was written to it" in output
+    (shift,) = pd.read_csv(results / "partial/shifts.csv").itertuples()
+    assert (shift.n_frames, shift.n_failed) == (1, 1)
+    assert shift.shift_ev == pytest.approx(roots[0, "solution"] - roots[0, "vacuum"])
+    assert "1 of 2 frames failed" in (results / "partial/report.html").read_text()
+
+    shutil.rmtree(chunk.parents[1])
+    assert jobs(study, "--forcerun", "ensemble", "--", "results/shifts.csv")["solve"] == 1
+    assert pd.read_csv(results / "shifts.csv").n_frames.item() == 2
+    assert not (results / "partial").exists()
+
+
 def test_a_batch_system_gets_one_job_for_each_frame(study, tmp_path, monkeypatch):
     """This `qsub` notes what it is asked for, and runs the job at once."""
     qsub, results = tmp_path / "qsub", study / "work dir/results"
-    qsub.write_text(f"""#!/bin/bash\necho "$*" >> '{tmp_path}/asked'\nbash "${{@: -1}}" >&2\necho 1\n""")
+    lines = [
+        f"""echo "$*" >> '{tmp_path}/asked' """,
+        f"""bash "${{@: -1}}" &>> '{tmp_path}/said' """,
+        "echo 1",
+    ]
+    qsub.write_text("\n".join(["#!/bin/bash", *lines]))
     qsub.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     expected = pd.read_csv(results / "shifts.csv").shift_ev.item()
@@ -246,6 +221,7 @@ def test_a_batch_system_gets_one_job_for_each_frame(study, tmp_path, monkeypatch
     options = [
         "--profile",
         ROOT / "profiles/generic",
+        "--printshellcmds",
         "--seconds-between-status-checks",
         "1",
         "--forcerun",
@@ -255,5 +231,9 @@ def test_a_batch_system_gets_one_job_for_each_frame(study, tmp_path, monkeypatch
     assert status == 0, output
     (frame,) = (tmp_path / "asked").read_text().splitlines()
     assert "ncpus=1:mem=2600mb" in frame
+    budgets = re.findall(
+        r"stages (?:reference|solve) (threads=\d+ mem_mb=\d+)", (tmp_path / "said").read_text()
+    )
+    assert set(budgets) == {"threads=1 mem_mb=2000"}
     assert pd.read_csv(results / "shifts.csv").shift_ev.item() == pytest.approx(expected, abs=1e-6)
     assert not list(results.glob("stages/*/*/*/cholesky*"))

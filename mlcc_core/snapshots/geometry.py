@@ -39,7 +39,8 @@ def close_pairs(positions: Array, cell: Array | None, cutoff: float) -> tuple[Ar
         inverse = np.linalg.inv(cell)
         fractions = points @ inverse
         limit = 0.5 + cutoff * np.linalg.norm(inverse, axis=0)
-        near = [np.flatnonzero((np.abs(fractions + shift) <= limit).all(axis=1)) for shift in NEIGHBOUR_CELLS]
+        x, y, z = (np.abs(fractions + np.array([0, 1, -1])[:, None, None]) <= limit).transpose(2, 0, 1)
+        near = [np.flatnonzero(x[i] & y[j] & z[k]) for i, j, k in NEIGHBOUR_CELLS]
         images = [points[rows] + shift @ cell for rows, shift in zip(near, NEIGHBOUR_CELLS, strict=True)]
         points, atoms = np.vstack([points, *images]), np.concatenate([atoms, *near])
     pairs = KDTree(points).query_pairs(cutoff, output_type="ndarray")
@@ -107,13 +108,13 @@ def nearest_images(
     reach = np.zeros(n_molecules)
     np.maximum.at(reach, molecule, np.linalg.norm(positions - centroids[molecule], axis=1))
     reach += np.linalg.norm(anchor - centre, axis=1).max()
-    translation = home.copy()
+    translation, half_cell = home.copy(), shortest_period(cell) / 2
     for shift in NEIGHBOUR_CELLS @ cell:
         # A second image matters only within half a cell, the largest radius that is allowed.
-        bound = np.maximum(best, shortest_period(cell) / 2)
-        found = distances(
-            home + shift, np.linalg.norm(centroids + home + shift - centre, axis=1) < bound + reach
-        )
+        near = np.linalg.norm(centroids + home + shift - centre, axis=1) < np.maximum(best, half_cell) + reach
+        if not near.any():
+            continue
+        found = distances(home + shift, near)
         translation[found < best] = home[found < best] + shift
         best, second = np.minimum(best, found), np.minimum(second, np.maximum(best, found))
     return translation, best, second

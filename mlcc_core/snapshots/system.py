@@ -29,6 +29,7 @@ class Snapshots:
         self._cache = Cache(None if cache is None else Path(cache))
         self._trajectory = Trajectory(system.trajectory, system.topology, self._cache)
         self._last: tuple[int, Molecules] | None = None
+        self._layouts: dict[str, Layout] = {}  # of the last frame, by method
         self._bare: tuple[Method, Cluster] | None = None
 
     def frames(self, phase: str = "solution") -> list[int]:
@@ -50,7 +51,11 @@ class Snapshots:
             return self._cut_gas(frame, method)
         found = self._molecules(frame)
         named = self.system.solute is not None or needs_solute(options)
-        layout = lay_out(found, find_solute(found, self.system.solute) if named else None, options)
+        # A frame's bare solute is cut from the layout of its solution.
+        if (method_json := method.model_dump_json()) not in self._layouts:
+            solute = find_solute(found, self.system.solute) if named else None
+            self._layouts[method_json] = lay_out(found, solute, options)
+        layout = self._layouts[method_json]
         if phase == "solution":
             return build_cluster(found, layout, options, self.system, self._point_charges)
         if not named and len(np.unique(found.molecule[layout.regions != ""])) > 1:
@@ -72,6 +77,7 @@ class Snapshots:
 
     def _molecules(self, index: int) -> Molecules:
         if self._last is None or self._last[0] != index:
+            self._layouts.clear()
             frame = self._trajectory.read(index)
             if self.system.box:
                 frame = replace(frame, cell=cell_from_box(self.system.box))

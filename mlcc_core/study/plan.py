@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 
 from mlcc_core.analysis import FEWEST_DEAR_FRAMES, Curve
 from mlcc_core.errors import InputError
+from mlcc_core.machine import format_seconds
 from mlcc_core.memory import MB
 from mlcc_core.settings import Method
 from mlcc_core.stages.keys import KEY_LENGTH, stage_settings, store_key
+from mlcc_core.study.overview import describe_method
 from mlcc_core.study.survey import ANALYSIS_KEYS, Sample, survey
 from mlcc_core.study.userdata import read_spectrum, read_weights
 from mlcc_core.study_settings import Study, System
@@ -73,6 +75,7 @@ class Plan:
     calculations: list[Entry] = field(default_factory=list)
     trials: list[Entry] = field(default_factory=list)  # the calculations of the target `convergence`
     measured: dict[str, dict[str, Curve]] = field(default_factory=dict)  # by system and phase
+    descriptions: list[str] = field(default_factory=list)  # of each system with each method
 
     def add_method(
         self, system: System, method: Method, samples: list[Sample], weights: Weights
@@ -100,6 +103,20 @@ class Plan:
             }
             entries.append(names | {"weight": weights[sample.phase][sample.frame], "store": last.store})
         return entries
+
+    def overview(self) -> str:
+        """The time counts a job that methods share once, and finished jobs too."""
+        last = {entry["store"] for entry in self.calculations}
+        waiting, needed = [job for job in self.jobs.values() if job.store in last], {}
+        while waiting:
+            job = waiting.pop()
+            if job.address not in needed:
+                needed[job.address] = job.seconds
+                waiting += job.inputs.values()
+        total = (
+            f"The whole study takes about {format_seconds(sum(needed.values()))} on one core of this kind."
+        )
+        return "\n".join([*self.descriptions, total])
 
     def count_solvated(self) -> int:
         """The different calculations in solution, which take nearly all of the time."""
@@ -181,6 +198,8 @@ def plan_study(study: Study, cache: Path) -> Plan:
                 _thinned(system, method, weights, every[method.name]) if method.name in every else weights
             )
             plan.calculations += plan.add_method(system, method, samples, thinned)
+            chosen = [sample for sample in samples if sample.frame in thinned[sample.phase]]
+            plan.descriptions.append(describe_method(system.name, method.name, chosen))
         if study.convergence:
             frames = list(weights["solution"])
             frames = frames[:: max(1, len(frames) // study.convergence.frames)][: study.convergence.frames]

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from mlcc_core.errors import InputError
 from mlcc_core.machine import multiplication_rate
+from mlcc_core.records import QUANTUM_REGIONS
 from mlcc_core.settings import Method
 from mlcc_core.study.config import FILE_KEYS, matching_files
 from mlcc_core.study_settings import System
@@ -31,6 +32,9 @@ class Sample:
     frame: int
     fingerprint: str  # of the cluster without its levels
     levels: list[str]  # of the correlated atoms
+    atoms: dict[str, int]  # by region, point charges included
+    n_ao: int
+    disk: int  # bytes of the Cholesky vectors
     least_memory: dict[str, int]  # bytes, by stage
     seconds: dict[str, float]  # on one thread, by stage
 
@@ -76,7 +80,7 @@ def _cut_every_frame(
     from mlcc_core.stages.snapshot import fingerprint_of
 
     found: list[list[Sample]] = [[] for _ in methods]
-    estimates: dict[tuple, tuple[dict[str, int], dict[str, float]]] = {}
+    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float]]] = {}
     rate = multiplication_rate(1)
     context = f"system {system.name}"
     try:
@@ -93,11 +97,17 @@ def _cut_every_frame(
                 atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
                 composition = (method.name, cluster.charge, *atoms)
                 if composition not in estimates:
-                    stages = estimate_costs(cluster, method).stages.items()
-                    memory = {name: stage.least_budget() for name, stage in stages}
-                    estimates[composition] = memory, {name: stage.seconds(rate) for name, stage in stages}
+                    costs = estimate_costs(cluster, method)
+                    memory = {name: stage.least_budget() for name, stage in costs.stages.items()}
+                    seconds = {name: stage.seconds(rate) for name, stage in costs.stages.items()}
+                    estimates[composition] = costs.n_ao, costs.disk, memory, seconds
+                counts = {region: cluster.regions.count(region) for region in QUANTUM_REGIONS}
+                counts = {
+                    key: n for key, n in (counts | {"charges": len(cluster.charge_values)}).items() if n
+                }
                 cluster, levels = without_levels(cluster)
-                samples.append(Sample(phase, frame, fingerprint_of(cluster), levels, *estimates[composition]))
+                fingerprint = fingerprint_of(cluster)
+                samples.append(Sample(phase, frame, fingerprint, levels, counts, *estimates[composition]))
             if count % PROGRESS_FRAMES == 0:
                 log.info("Checked %d of %d geometries of %s", count, len(places), system.name)
     except InputError as error:

@@ -1,11 +1,12 @@
 import csv
 import json
 import os
+import shutil
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from mlcc_core.console import REFUSED, show_progress
+from mlcc_core.console import REFUSED, exit_status, show_progress
 from mlcc_core.errors import InputError
 from mlcc_core.machine import memory_budget
 from mlcc_core.memory import MB
@@ -18,6 +19,7 @@ PROJECT = Path(str(workflow.current_basedir)).parents[1]
 ENVIRONMENT = str(PROJECT / "environment.yml")
 FRAME_LOG = "results/logs/{system}/{phase}/{frame}/{stage}-{key}.log"
 FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv"
+PARTIAL = Path("results", "partial")
 SURVEY = ".snakemake/survey"
 LIGHT_JOB_MB = 1000  # for reading a trajectory and for the analysis, which take no budget
 LIGHT_JOB_MINUTES = 60
@@ -39,6 +41,17 @@ def memory_limit_mb():
     return workflow.global_resources["mem_mb"].value
 
 
+def share_limits():
+    """A batch job reads the workflow anew, and is not told its cores and memory. The environment tells it."""
+    if not workflow.remote_exec:
+        limits = {"_cores": workflow.resource_settings.cores, "mem_mb": memory_limit_mb()}
+        os.environ.update(MLCC_JOB_LIMITS=json.dumps(limits))
+    else:
+        for name, value in json.loads(os.getenv("MLCC_JOB_LIMITS", "{}")).items():
+            if value:
+                workflow.register_resource(name, value)
+
+
 def submits_jobs():
     """Whether this process hands its jobs to a batch system. Ask only once the workflow has been read."""
     return workflow.executor_plugin is not None and workflow.non_local_exec
@@ -53,6 +66,7 @@ def load_plan():
         plan = plan_study(study, Path(SURVEY))
         if not workflow.remote_exec:
             plan.check_memory(memory_limit_mb() * MB)
+            logger.info(plan.overview())
     except InputError as error:
         refuse(error)
     return study, plan
@@ -128,12 +142,13 @@ def pilot_threads(wildcards):
 
 
 def frame_memory(wildcards, threads, attempt):
-    """On one computer, the job's share by its cores or its estimated need. In a batch job, all that it has."""
+    """On one computer, the job's share by its cores or its estimated need. In a batch job, what it asked for."""
     job, limit = planned(wildcards), memory_limit_mb()
+    request = min(limit, attempt * job.memory_to_request(threads) // MB + SNAKEMAKE_MB)
     if workflow.remote_exec:
-        return max(limit - SNAKEMAKE_MB, job.least_memory // MB)
+        return max(request - SNAKEMAKE_MB, job.least_memory // MB)
     if submits_jobs():
-        return min(limit, attempt * job.memory_to_request(threads) // MB + SNAKEMAKE_MB)
+        return request
     return min(limit, attempt * max(limit * threads // workflow.cores, job.least_memory // MB))
 
 
@@ -151,6 +166,17 @@ def warn_of_failures(index_table):
             )
 
 
+def analyse_what_finished():
+    """Snakemake skips the analysis if one calculation is missing, so this does it without those."""
+    finished = sum(os.path.exists(entry["store"]) for entry in plan.calculations)
+    if 0 < finished < len(plan.calculations):
+        from mlcc_core.stages import partial
+
+        counts = f"{finished} of {len(plan.calculations)} calculations have finished"
+        logger.warning(f"{counts}. Their averages go to {PARTIAL}/. Run again to try the others.")
+        exit_status(lambda: partial.run(plan.calculations, study.model_dump(), plan.measured, PARTIAL))
+
+
 # The example must not leak into a study that is complete without it.
 defaults = [] if {"systems", "methods"} <= {str(key).lower() for key in config} else [default_config()]
 for file in defaults:
@@ -158,6 +184,7 @@ for file in defaults:
     configfile: file
 
 
+share_limits()
 study, plan = load_plan()
 n_solvated = plan.count_solvated()
 
