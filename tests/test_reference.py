@@ -11,7 +11,7 @@ from scipy.linalg import eigh, null_space
 from mlcc_core.errors import InputError
 from mlcc_core.molecule import build_mole
 from mlcc_core.options import ReferenceOptions
-from mlcc_core.reference import build_reference, check, count_orbitals
+from mlcc_core.reference import build_reference, check, count_orbitals, fitted
 from mlcc_core.reference.atoms import atomic_density
 from mlcc_core.reference.auxiliary import auxiliary_mole
 from mlcc_core.reference.fitted import FittedRepulsion
@@ -79,8 +79,8 @@ def test_fitted_repulsion_matches_its_plain_twin(monkeypatch, room, cart):
     mol = build_mole(cluster)
     auxiliary = df.make_auxmol(mol, "def2-universal-jkfit")
     three = df.incore.aux_e2(mol, auxiliary)
-    fitted = np.linalg.solve(auxiliary.intor("int2c2e"), three.reshape(-1, auxiliary.nao).T)
-    integrals = np.einsum("pqP,Prs->pqrs", three, fitted.reshape(-1, mol.nao, mol.nao), optimize=True)
+    solved = np.linalg.solve(auxiliary.intor("int2c2e"), three.reshape(-1, auxiliary.nao).T)
+    integrals = np.einsum("pqP,Prs->pqrs", three, solved.reshape(-1, mol.nao, mol.nao), optimize=True)
     orbitals = np.random.default_rng(1).normal(size=(mol.nao, 7)) / 4
     density = orbitals @ orbitals.T
     plain = 2 * np.einsum("pqrs,rs->pq", integrals, density) - np.einsum("prqs,rs->pq", integrals, density)
@@ -91,6 +91,27 @@ def test_fitted_repulsion_matches_its_plain_twin(monkeypatch, room, cart):
     assert repulsion(orbitals) == pytest.approx(plain, abs=1e-6)
     assert repulsion(orbitals, rough=True) == pytest.approx(plain, abs=2e-5)
     assert bool(files) == (room < 10**9)
+
+
+def with_and_without_drafts(monkeypatch, cluster):
+    monkeypatch.setattr("mlcc_core.reference.repulsion.SMALL_BASIS", 0)
+    monkeypatch.setattr(fitted, "BLOCK", 16)
+    for blocks in (1, 10**6):
+        monkeypatch.setattr(fitted, "DRAFT_BLOCKS", blocks)
+        yield build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=1e-8), 10**9)
+
+
+def test_drafts_reach_the_same_orbitals_with_fewer_fock_matrices(monkeypatch):
+    drafted, plain = with_and_without_drafts(monkeypatch, cluster_of(WATER, DONOR, ACCEPTOR, basis="cc-pvdz"))
+    assert drafted.energy == pytest.approx(plain.energy, abs=1e-10)
+    assert drafted.orbital_energies == pytest.approx(plain.orbital_energies, abs=1e-7)
+    assert drafted.iterations < 0.6 * plain.iterations
+
+
+@pytest.mark.parametrize("atoms", ["H 0 0 0; F 0 0 4", "C 0 0 0; O 0 0 3", "Ni 0 0 0; O 0 0 1.63"])
+def test_drafts_do_not_lead_to_a_saddle_point(monkeypatch, atoms):
+    drafted, plain = with_and_without_drafts(monkeypatch, cluster_of(atoms, basis="6-31g"))
+    assert drafted.energy == pytest.approx(plain.energy, abs=1e-7)
 
 
 def singlets_ev(mol, reference):

@@ -23,8 +23,9 @@ from mlcc_core.reference.operators import (
     nuclear_energy,
     orthonormal_basis,
 )
+from mlcc_core.reference.problem import Problem
 from mlcc_core.reference.repulsion import make_repulsion
-from mlcc_core.reference.scf import Problem, converge
+from mlcc_core.reference.scf import converge
 from mlcc_core.reference.space import HartreeFock, correlated_space
 
 

@@ -10,7 +10,7 @@ from mlcc_core.options import ReferenceOptions
 from mlcc_core.records import Cluster
 from mlcc_core.reference.auxiliary import auxiliary_mole
 from mlcc_core.reference.checks import optimized_part
-from mlcc_core.reference.fitted import PAIR_THRESHOLD, FittedRepulsion
+from mlcc_core.reference.fitted import BLOCK, DRAFT_BLOCKS, PAIR_THRESHOLD, FittedRepulsion
 from mlcc_core.reference.molecules import OPERATOR_BYTES, split_molecules
 from mlcc_core.reference.operators import ExactRepulsion
 from mlcc_core.reference.repulsion import is_fitted
@@ -25,6 +25,7 @@ PER_MOLECULE = 30_000  # bytes of Python objects and surface points
 THREE_CENTRE_INTEGRAL, FOUR_CENTRE_INTEGRAL, CHARGE_INTEGRAL = 2000, 4000, 2000
 GATHERED_NUMBER = 200
 POLARIZED_MOLECULE = 3e9
+WITH_DRAFTS = 0.65  # of the cost of plain iterations
 EFFICIENCY = 0.7  # of the exchange's products, half of which have single precision
 
 
@@ -67,5 +68,7 @@ def count_operations(cluster: Cluster, options: ReferenceOptions) -> float:
         passes = 1 if n_ao < 300 else iterations / 2
         return total + passes * FOUR_CENTRE_INTEGRAL * pairs**2 / 2
     n_fitting = int(auxiliary_mole(part, mol).nao)
+    if n_fitting >= DRAFT_BLOCKS * BLOCK:
+        iterations *= WITH_DRAFTS
     exchange = 0.75 * n_occupied * (4 * pairs + n_ao**2) / EFFICIENCY + 2 * GATHERED_NUMBER * pairs
     return total + n_fitting * (pairs * (THREE_CENTRE_INTEGRAL + n_fitting) + iterations * exchange)

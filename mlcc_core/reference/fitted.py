@@ -2,6 +2,7 @@
 
 B = (μν|Q) L⁻ᵀ, where L Lᵀ is the Coulomb metric of the fitting basis, is kept for the significant AO pairs
 only, in blocks of P. The blocks do not depend on the memory or the threads, so neither does the result.
+Any leading blocks are a fit in a smaller basis, and give the draft of the exchange.
 """
 
 import os
@@ -24,6 +25,8 @@ PAIR_THRESHOLD = 1e-7  # on √(μν|μν)
 METRIC_THRESHOLD = 1e-10
 BLOCK = 128  # fitting functions
 ORBITALS = 256  # that are transformed together
+DRAFT_SHARE = 0.1  # of the blocks, rounded to pairs of them
+DRAFT_BLOCKS = 14  # below which a draft saves nothing
 SLAB = 1000  # AO pairs whose integrals are computed together
 
 Run = tuple[int, int, int]  # a shell, and the first and the end of consecutive partner shells
@@ -40,13 +43,17 @@ class FittedRepulsion:
         for first, end in pairwise(mol.ao_loc_nr()):
             partners = np.flatnonzero(self.pair_of[first] >= 0)
             self.shells.append((slice(first, end), partners, self.pair_of[partners, first:end]))
-        kept, inverse = inverse_cholesky(auxiliary.intor("int2c2e", hermi=1), METRIC_THRESHOLD)
+        kept, inverse = inverse_cholesky(
+            auxiliary.intor("int2c2e", hermi=1), METRIC_THRESHOLD, _valence_priority(auxiliary)
+        )
         columns = [slice(first, min(first + BLOCK, len(kept))) for first in range(0, len(kept), BLOCK)]
         self.blocks = _Blocks(
             int(self.pair_of.max()) + 1,
             [block.stop - block.start for block in columns],
             room - (self.threads - 1) * per_thread,
         )
+        self.has_draft = len(columns) >= DRAFT_BLOCKS
+        self.draft_blocks = 2 * max(1, round(DRAFT_SHARE * len(columns) / 2))
         self.held_bytes = sum(block.nbytes for block in self.blocks.held)
         integrals = _three_centre(mol, auxiliary)
 
@@ -65,15 +72,16 @@ class FittedRepulsion:
         metric = 8 * int(auxiliary.nao) ** 2
         return max(4 * metric, metric + _thread_bytes(mol, auxiliary))
 
-    def __call__(self, orbitals: Array, rough: bool = False) -> Array:
+    def __call__(self, orbitals: Array, rough: bool = False, draft: bool = False) -> Array:
         significant = self.pair_of >= 0
         density = np.bincount(self.pair_of[significant], (orbitals @ orbitals.T)[significant])
         orbitals = np.ascontiguousarray(orbitals, dtype=np.float32 if rough else np.float64)
 
-        def contract(index: int) -> tuple[Array, Array]:
+        def contract(index: int) -> tuple[Array, Array | float]:
             block = self.blocks.read(index)
+            left_out = draft and index >= self.draft_blocks
             # J nearly cancels the attraction of the nuclei, so it always has double precision.
-            return block @ (density @ block), self._exchange(block, orbitals)
+            return block @ (density @ block), 0.0 if left_out else self._exchange(block, orbitals)
 
         coulomb, exchange = np.zeros(len(density)), np.zeros(self.pair_of.shape)
         indices = range(len(self.blocks.widths))
@@ -137,6 +145,18 @@ class _Blocks:
             if not moved:
                 raise OSError("The temporary file of the Hartree-Fock integrals ended early.")
             rest, offset = rest[moved:], offset + moved
+
+
+def _valence_priority(auxiliary: gto.Mole) -> Array:
+    """From 1 to 100 for each function: high for those that fit the products of valence orbitals."""
+    shells = range(auxiliary.nbas)
+    exponents = np.array([auxiliary.bas_exp(shell).min() for shell in shells])
+    lowered = [
+        auxiliary.bas_angular(shell) + (auxiliary.atom_charge(auxiliary.bas_atom(shell)) <= 2)
+        for shell in shells
+    ]
+    priority = 100 * np.exp(-(np.log(exponents / 1.3) ** 2) / 2) * 0.3 ** np.array(lowered)
+    return np.repeat(np.maximum(priority, 1.0), np.diff(auxiliary.ao_loc_nr()))
 
 
 def _significant_pairs(mol: gto.Mole) -> tuple[list[tuple[int, list[Run]]], Array]:

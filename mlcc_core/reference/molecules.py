@@ -14,8 +14,9 @@ from mlcc_core.molecule import ao_atoms, build_mole, moved, select_atoms
 from mlcc_core.records import Array, Cluster
 from mlcc_core.reference.atoms import atomic_density
 from mlcc_core.reference.operators import core_hamiltonian, orthonormal_basis
+from mlcc_core.reference.problem import Problem
 from mlcc_core.reference.repulsion import make_repulsion
-from mlcc_core.reference.scf import Problem, converge
+from mlcc_core.reference.scf import converge
 
 CHEAP_SHARE = 0.4  # of the cluster's AOs: a smaller molecule costs less than the iterations that it saves
 SURFACE_POINTS = 50  # per atom, at which a molecule's potential is fitted

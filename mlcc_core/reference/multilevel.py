@@ -5,7 +5,7 @@ import numpy as np
 from mlcc_core.orbitals.localized import Localizer, complement
 from mlcc_core.records import Array
 from mlcc_core.reference.atoms import atomic_density
-from mlcc_core.reference.scf import Problem
+from mlcc_core.reference.problem import Problem
 from mlcc_core.reference.space import own_occupied
 
 

@@ -23,13 +23,19 @@ SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fi
 
 class Repulsion(Protocol):
     held_bytes: int  # of integrals in memory
+    has_draft: bool  # whether a draft is much cheaper than G
 
-    def __call__(self, orbitals: Array, rough: bool = False) -> Array:
-        """G = 2J − K of the density `orbitals @ orbitals.T`. A rough G may have single precision."""
+    def __call__(self, orbitals: Array, rough: bool = False, draft: bool = False) -> Array:
+        """G = 2J − K of the density `orbitals @ orbitals.T`.
+
+        A rough G may have single precision, and a draft may lack a part that changes little with the density.
+        """
 
 
 class ExactRepulsion:
     """Four-centre integrals: stored if they fit in `room` bytes, otherwise recomputed for each density."""
+
+    has_draft = False
 
     def __init__(self, mol: gto.Mole, room: float) -> None:
         self.mol = mol
@@ -47,7 +53,7 @@ class ExactRepulsion:
         n_pairs = int(n_ao) * (int(n_ao) + 1) // 2
         return 4 * n_pairs * (n_pairs + 1)
 
-    def __call__(self, orbitals: Array, rough: bool = False) -> Array:
+    def __call__(self, orbitals: Array, rough: bool = False, draft: bool = False) -> Array:
         density = orbitals @ orbitals.T
         if self.integrals is not None or self.mol.nao <= SMALL_BASIS:
             integrals = self.mol.intor("int2e", aosym="s8") if self.integrals is None else self.integrals
@@ -91,16 +97,17 @@ def nuclear_energy(mol: gto.Mole, positions: Array, charges: Array) -> float:
     return float(mol.energy_nuc() + mol.atom_charges() @ potentials)
 
 
-def inverse_cholesky(metric: Array, threshold: float) -> tuple[Array, Array]:
+def inverse_cholesky(metric: Array, threshold: float, priority: Array | float = 1.0) -> tuple[Array, Array]:
     """The functions that a pivoted Cholesky factorisation L Lᵀ of `metric` keeps, and L⁻¹ over them.
 
-    A function is dropped when less than `threshold` of its squared norm lies outside those before it.
+    Functions are ranked by the share of their squared norm that lies outside those before them, times their
+    `priority`, and dropped when that is less than `threshold`.
     """
-    norms = np.sqrt(metric.diagonal())
+    norms = np.sqrt(metric.diagonal() / priority)
     unit = metric / norms
     unit /= norms[:, None]
     # An exact diagonal lets the order of the functions, not rounding, settle the first ties.
-    np.fill_diagonal(unit, 1.0)
+    np.fill_diagonal(unit, priority)
     factor, pivots, rank, _ = lapack.dpstrf(unit.T, tol=threshold, lower=True, overwrite_a=True)
     kept = pivots[:rank] - 1
     inverse = np.tril(lapack.dtrtri(factor[:rank, :rank], lower=True, overwrite_c=True)[0])

@@ -21,7 +21,8 @@ from mlcc_core.records import Array, Cluster
 from mlcc_core.reference.hermite import multipole_fields
 from mlcc_core.reference.molecules import OPERATOR_BYTES, SURFACE_POINTS, Molecule, Monomer, split_molecules
 from mlcc_core.reference.operators import CHARGE_BATCH_BYTES, charge_positions
-from mlcc_core.reference.scf import DIIS_SIZE, Determinant
+from mlcc_core.reference.problem import Determinant
+from mlcc_core.reference.scf import DIIS_SIZE
 from mlcc_core.solvers.diis import DIIS
 
 logger = logging.getLogger(__name__)

@@ -1,15 +1,15 @@
-"""Closed-shell Hartree-Fock within a given orbital space: DIIS, then Newton steps if that goes astray."""
+"""Closed-shell Hartree-Fock: steps through a cheap model, then DIIS, then Newton's if that goes astray."""
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint
-from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array
-from mlcc_core.reference.operators import Repulsion
+from mlcc_core.reference.drafts import approach
+from mlcc_core.reference.newton import minimize
+from mlcc_core.reference.problem import CLIMB, Determinant, Problem
 from mlcc_core.solvers.diis import DIIS
 
 logger = logging.getLogger(__name__)
@@ -17,71 +17,7 @@ logger = logging.getLogger(__name__)
 DIIS_SIZE = 12
 DIIS_ITERATIONS = 60
 DIIS_PATIENCE = 10  # iterations without a new smallest gradient
-NEWTON_ITERATIONS = 80
-STABILITY_PRODUCTS = 40
 SETTLING_ITERATIONS = 4  # in which even an easy SCF may overshoot
-CLIMB = 1e-2  # hartree above the lowest energy so far
-UNSTABLE = -1e-5  # a curvature below this is no rounding of a broken symmetry's zero
-ROUGH_NOISE = 2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
-
-
-@dataclass(frozen=True)
-class Determinant:
-    """Orbitals as columns over the problem's basis, occupied first, with their Fock matrix in that basis."""
-
-    orbitals: Array
-    n_occupied: int
-    fock: Array
-    energy: float
-
-    @property
-    def occupied(self) -> Array:
-        return self.orbitals[:, : self.n_occupied]
-
-    @property
-    def virtual(self) -> Array:
-        return self.orbitals[:, self.n_occupied :]
-
-    def gradient(self) -> Array:
-        """F_ai, a quarter of the energy's derivative with respect to the rotation of i into a."""
-        return self.virtual.T @ (self.fock @ self.occupied)
-
-    def error(self) -> float:
-        return float(np.abs(self.gradient()).max(initial=0.0))
-
-    def commutator(self) -> Array:
-        """The independent elements of FD − DF, the error that DIIS minimises."""
-        product = self.fock @ self.occupied @ self.occupied.T
-        return (product - product.T)[np.tri(len(product), k=-1, dtype=bool)]
-
-    def canonical(self) -> "Determinant":
-        blocks = [c @ np.linalg.eigh(c.T @ self.fock @ c)[1] for c in (self.occupied, self.virtual)]
-        return Determinant(np.hstack(blocks), self.n_occupied, self.fock, self.energy)
-
-    def orbital_energies(self) -> Array:
-        return np.sum(self.orbitals * (self.fock @ self.orbitals), axis=0)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Minimise E = constant + Tr D (2h + G(D)) over the densities of `n_occupied` orbitals in `basis`."""
-
-    hamiltonian: Array  # h over AOs, with the potential of any frozen electrons
-    repulsion: Repulsion
-    basis: Array  # (ao, function), orthonormal
-    n_occupied: int
-    constant: float = 0.0
-
-    def evaluate(self, orbitals: Array, rough: bool = False) -> Determinant:
-        occupied = self.basis @ orbitals[:, : self.n_occupied]
-        fock = self.hamiltonian + self.repulsion(occupied, rough)
-        energy = self.constant + float(np.vdot(occupied, (self.hamiltonian + fock) @ occupied))
-        return Determinant(orbitals, self.n_occupied, self.basis.T @ fock @ self.basis, energy)
-
-    def aufbau(self, density_factor: Array, rough: bool = True) -> Array:
-        """The eigenvectors of the Fock matrix of a density that need not be idempotent."""
-        fock = self.hamiltonian + self.repulsion(density_factor, rough)
-        return np.linalg.eigh(self.basis.T @ fock @ self.basis)[1]
 
 
 def converge(
@@ -103,10 +39,15 @@ def converge(
             checkpoint.offer(lambda: {"occupied": problem.basis @ state.occupied})
         return error
 
-    state, converged = _extrapolate(problem, orbitals, threshold, report)
+    converged = False
+    if problem.repulsion.has_draft:
+        state, converged = approach(problem, orbitals, threshold, report)
+        orbitals = state.orbitals
+    if not converged:
+        state, converged = _extrapolate(problem, orbitals, threshold, report)
     if not converged:
         logger.log(log_level, "DIIS finds no minimum; going on with second-order steps")
-        state = _minimize(problem, problem.evaluate(state.orbitals), threshold, report)
+        state = minimize(problem, problem.evaluate(state.orbitals), threshold, report)
     return state.canonical(), iterations
 
 
@@ -115,7 +56,7 @@ def _extrapolate(
 ) -> tuple[Determinant, bool]:
     """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met."""
     diis = DIIS(size=DIIS_SIZE)
-    rough_floor = max(1e-5, 4 * ROUGH_NOISE * np.abs(problem.basis).max(initial=0.0), 5 * threshold)
+    rough_floor = problem.rough_floor(threshold)
     rough, climbed, smallest, stalled = True, False, np.inf, 0
     visited: list[Determinant] = []
     for iteration in range(DIIS_ITERATIONS):
@@ -137,112 +78,3 @@ def _extrapolate(
         fock = diis.extrapolate(state.fock.ravel().copy(), state.commutator()).reshape(state.fock.shape)
         orbitals = np.linalg.eigh(fock)[1]
     return visited[0], False
-
-
-def _minimize(
-    problem: Problem, state: Determinant, threshold: float, report: Callable[[Determinant], float]
-) -> Determinant:
-    """Newton steps in a trust region. The energy never rises, so they cannot oscillate as DIIS can."""
-    radius = 0.3
-    for _ in range(NEWTON_ITERATIONS):
-        state = state.canonical()
-        if report(state) < threshold:
-            lower = _leave_saddle(problem, state)
-            if lower is None:
-                return state
-            state, radius = lower, 0.3
-            continue
-        step, predicted = _newton_step(problem, state, radius)
-        trial = problem.evaluate(_rotate(state, step))
-        change = trial.energy - state.energy
-        if -predicted < 1e-12 * max(1.0, abs(state.energy)):
-            # The energy no longer resolves the step, so the gradient judges it.
-            agreement = float(np.linalg.norm(trial.gradient()) < np.linalg.norm(state.gradient()))
-        else:
-            agreement = change / predicted
-        if agreement > 0:
-            state = trial
-        if agreement < 0.25:
-            radius *= 0.3
-        elif agreement > 0.75:
-            radius = min(2 * radius, 0.6)
-    raise ConvergenceError(
-        f"Hartree-Fock did not converge: after DIIS and {NEWTON_ITERATIONS} second-order steps the gradient "
-        f"is {state.error():.1e}, and the threshold {threshold:.1e}. Check the geometry and the charge."
-    )
-
-
-def _hessian(problem: Problem, state: Determinant) -> tuple[Array, Callable[[Array], Array]]:
-    """The gaps ε_a − ε_i of a canonical state, and the product Hκ = (ε_a − ε_i) κ_ai + G(δD)_ai."""
-    energies = state.orbital_energies()
-    gaps = energies[state.n_occupied :, None] - energies[: state.n_occupied]
-    occupied, virtual = problem.basis @ state.occupied, problem.basis @ state.virtual
-
-    def multiply(rotation: Array) -> Array:
-        size = np.linalg.norm(rotation)
-        moved = virtual @ rotation / size
-        # G is linear, and δD = C δCᵀ + δC Cᵀ is half the difference of these two densities.
-        response = (problem.repulsion(occupied + moved) - problem.repulsion(occupied - moved)) * size / 2
-        return gaps * rotation + virtual.T @ response @ occupied
-
-    return gaps, multiply
-
-
-def _leave_saddle(problem: Problem, state: Determinant) -> Determinant | None:
-    """A lower determinant along a direction of negative curvature, if Davidson's method finds one."""
-    gaps, multiply = _hessian(problem, state)
-    if not gaps.size:
-        return None
-    # The gradient keeps the symmetry of the orbitals, so only a random start sees the ways to break it.
-    new = np.random.default_rng(0).normal(size=gaps.size) / np.maximum(gaps.ravel(), 0.1) ** 2
-    basis, images = np.empty((2, 0, gaps.size))
-    for _ in range(min(STABILITY_PRODUCTS, gaps.size)):
-        for _ in range(2):
-            new = new - (basis @ new) @ basis
-            new /= np.linalg.norm(new)
-        basis = np.vstack([basis, new])
-        images = np.vstack([images, multiply(new.reshape(gaps.shape)).ravel()])
-        curvatures, vectors = np.linalg.eigh(basis @ images.T)
-        # The flat directions of a broken symmetry converge early and would hide a falling one.
-        followed = vectors[:, : 1 if curvatures[0] < UNSTABLE else 4].T
-        residuals = followed @ images - curvatures[: len(followed), None] * (followed @ basis)
-        pending = np.flatnonzero(np.linalg.norm(residuals, axis=1) > 1e-4)
-        if not len(pending):
-            break
-        new = residuals[pending[0]] / np.maximum(gaps.ravel() - curvatures[pending[0]], 0.1)
-    if curvatures[0] > UNSTABLE:
-        return None
-    mode = (vectors[:, 0] @ basis).reshape(gaps.shape)
-    trials = (problem.evaluate(_rotate(state, angle * mode)) for angle in (0.3, 0.1, 0.03))
-    return next((trial for trial in trials if trial.energy < state.energy), None)
-
-
-def _newton_step(problem: Problem, state: Determinant, radius: float) -> tuple[Array, float]:
-    """Steihaug's truncated conjugate gradients: a rotation κ_ai and the energy change that it predicts.
-
-    The model is ΔE = 4 (g·κ + ½ κ·Hκ), with g = F_ai.
-    """
-    gaps, multiply = _hessian(problem, state)
-    scale = np.sqrt(np.maximum(gaps, 0.1))
-    gradient = state.gradient() / scale
-    step, residual, direction = np.zeros_like(gradient), gradient, -gradient
-    for _ in range(30):
-        image = multiply(direction / scale) / scale
-        curvature, squared = np.vdot(direction, image), np.vdot(residual, residual)
-        along, norm = np.vdot(step, direction), np.vdot(direction, direction)
-        to_edge = (np.sqrt(along**2 + norm * (radius**2 - np.vdot(step, step))) - along) / norm
-        length = min(squared / curvature, to_edge) if curvature > 0 else to_edge
-        step, residual = step + length * direction, residual + length * image
-        if length == to_edge or np.linalg.norm(residual) < 0.02 * np.linalg.norm(gradient):
-            break
-        direction = np.vdot(residual, residual) / squared * direction - residual
-    return step / scale, 2 * float(np.vdot(step, gradient + residual))
-
-
-def _rotate(state: Determinant, step: Array) -> Array:
-    """The orbitals times exp(κ − κᵀ), which turns each pair of κ's singular vectors by their angle."""
-    left, angles, right = np.linalg.svd(step, full_matrices=False)
-    holes, particles = state.occupied @ right.T, state.virtual @ left
-    occupied = state.occupied + (holes * (np.cos(angles) - 1) + particles * np.sin(angles)) @ right
-    virtual = state.virtual + (particles * (np.cos(angles) - 1) - holes * np.sin(angles)) @ left.T
-    return np.hstack([occupied, virtual])
