@@ -126,15 +126,20 @@ def fields(line: str) -> list[str]:
     return line.replace(";", " ").replace(",", " ").split()
 
 
+def _all_numbers(words: list[str]) -> bool:
+    return all(number(word) is not None for word in words)
+
+
 def read_table(path: FilePath, columns: str) -> list[list[float]]:
     """The rows of numbers in a file, below any titles.
 
-    A header that names all `columns` decides their order, and may name others beside them.
+    A header that names all `columns` decides their order, and may name others beside them. Words after
+    the numbers of a row are remarks.
     """
     names = columns.lower().split()
     header: list[str] = []
     rows: list[list[float]] = []
-    announced = None
+    announced, doubt = None, ""
     for line_number, line in enumerate(read_text(path).split("\n"), 1):
         titles = re.findall(r"[^\s,;#\"]+", re.sub(r"\(.*?\)|\[.*?\]", "", line.lower()))
         titles = [title if title in names else _SYNONYMS.get(title, title) for title in titles]
@@ -147,14 +152,20 @@ def read_table(path: FilePath, columns: str) -> list[list[float]]:
         if len(words) == len(header):
             words = [words[header.index(name)] for name in names]
         values = [value for word in words if (value := number(word)) is not None]
-        if len(values) == len(words) == len(names):
+        refusal = (
+            f"{path}, line {line_number}: expected the numbers `{columns}`, found {line.strip()[:80]!r}."
+        )
+        if len(values) == len(names) and _all_numbers(words[: len(names)]):
+            if doubt:
+                raise InputError(doubt)
             rows.append(values)
-        elif not rows and announced is None and len(words) == 1 and words[0].isdecimal():
+        elif not (rows or header) and announced is None and len(words) == 1 and words[0].isdecimal():
             announced = int(words[0])
         elif rows or (2 * len(values) >= max(len(words), len(names)) and not _TITLE.match(words[0])):
-            raise InputError(
-                f"{path}, line {line_number}: expected the numbers `{columns}`, found {line.strip()[:80]!r}."
-            )
+            raise InputError(refusal)
+        else:
+            spoilt_row = len(values) == len(names) and _all_numbers(words[-len(names) :])
+            doubt = f"{refusal} If that is a title, begin it with #." if spoilt_row else ""
     if not rows:
         raise InputError(f"{path} holds no lines of the numbers `{columns}`.")
     if announced not in (None, len(rows)):

@@ -22,12 +22,25 @@ def written(tmp_path, text, encoding="utf-8"):
         "# E/eV\tε (L mol-1 cm-1)\n4\t1.5d0\n5\t5e-1\n",
         "energy, ε / M⁻¹ cm⁻¹\n4, 1.5\n5, 0.5\n",
         "wavenumber (cm-1),A\n32262.18,1.5\n40327.72,0.5\n",
+        "eV,A,note\n4,1.5,checked\n5,0.5,in nm mode\n",
         "32262.18 1.5\n40327.72 0.5\n",
     ],
 )
 def test_a_spectrum_in_any_usual_form(tmp_path, text, encoding):
     curve = read_spectrum(written(tmp_path, text, encoding), core=False)
     np.testing.assert_allclose(curve, [[4, 5], [1.5, 0.5]], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("A,nm\n0.5,250\n0.9,260\n0.7,270\n", "swapped"),
+        ("nm,A\nabout 250.5,0.1\n260.5,0.2\n270.5,0.3\n", "line 2.*begin it with #"),
+    ],
+)
+def test_a_spectrum_is_never_read_in_part_or_sideways(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read_spectrum(written(tmp_path, text), core=False)
 
 
 def test_the_unit_of_an_x_ray_spectrum_must_be_named(tmp_path):
@@ -50,6 +63,7 @@ def test_weights(tmp_path, text):
         ("0 -3.2\n1 1\n", "negative"),
         ("0 0\n1 0\n", "weight 0"),
         ("0 1\n1 nan\n", "line 2"),
+        ("frame,weight\n0,\n1,1\n", "line 2"),
     ],
 )
 def test_unfit_weights_are_refused(tmp_path, text, message):

@@ -43,6 +43,8 @@ def read_spectrum(path: str, core: bool) -> Curve:
     positions = [position for position, _ in rows]
     if len(set(positions)) < 2 or min(positions) <= 0:
         raise InputError(f"{path}: the first column must hold several positive energies or wavelengths.")
+    if not _ordered(positions) and _ordered([value for _, value in rows]):
+        raise InputError(f"{path}: the columns seem swapped. Put the energies or wavelengths first.")
     usual = [
         unit for unit, (low, high) in USUAL_RANGES.items() if low <= min(positions) <= max(positions) <= high
     ]
@@ -56,11 +58,15 @@ def read_spectrum(path: str, core: bool) -> Curve:
     return [energy for energy, _ in points], [value for _, value in points]
 
 
+def _ordered(values: list[float]) -> bool:
+    return sorted(set(values)) in (values, values[::-1])
+
+
 def _titled_unit(path: str) -> str | None:
     """The first unit in the last title row, unless that is the cm⁻¹ of a molar absorptivity."""
     title = ""
     for line in read_text(path).split("\n"):
-        if (words := fields(line)) and all(number(word) is not None for word in words):
+        if len(words := fields(line)) > 1 and None not in map(number, words[:2]):
             break
         title = line.lower() if line.strip() else title
     title = re.split(r"mol|\bm\W{0,3}[-⁻]\W?[1¹]", title)[0]
