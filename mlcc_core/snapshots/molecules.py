@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,7 +39,8 @@ class Molecules:
     @cached_property
     def members(self) -> list[Array]:
         """The atoms of each molecule."""
-        return np.split(np.argsort(self.molecule, kind="stable"), np.cumsum(np.bincount(self.molecule))[:-1])
+        order, ends = np.argsort(self.molecule, kind="stable"), np.cumsum(np.bincount(self.molecule)).tolist()
+        return [order[first:end] for first, end in pairwise([0, *ends])]
 
     def formula(self, index: int) -> str:
         return formula(self.elements[self.members[index]].tolist())

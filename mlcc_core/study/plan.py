@@ -182,7 +182,7 @@ class Plan:
         return job
 
 
-def plan_study(study: Study, cache: Path) -> Plan:
+def plan_study(study: Study, cache: Path, cores: int = 1) -> Plan:
     """Raises InputError if any method cannot run on any system. `cache` is a folder for the survey."""
     plan = Plan()
     every = {correction.dear: correction.every for correction in study.corrections}
@@ -191,7 +191,7 @@ def plan_study(study: Study, cache: Path) -> Plan:
         plan.measured[system.name] = {
             phase: read_spectrum(file, core) for phase, file in system.measured if file
         }
-        found = survey(system, study.methods, cache)
+        found = survey(system, study.methods, cache, cores=cores)
         weights = _weights(system, found[0])
         for method, samples in zip(study.methods, found, strict=True):
             thinned = (

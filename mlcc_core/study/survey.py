@@ -7,12 +7,16 @@ import hashlib
 import json
 import logging
 import os
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 from mlcc_core.errors import InputError
-from mlcc_core.machine import multiplication_rate
+from mlcc_core.machine import multiplication_rate, prepare_threads
 from mlcc_core.records import QUANTUM_REGIONS
 from mlcc_core.settings import Method
 from mlcc_core.study.config import FILE_KEYS, matching_files
@@ -20,7 +24,7 @@ from mlcc_core.study_settings import System
 
 log = logging.getLogger(__name__)
 
-PROGRESS_FRAMES = 100
+BATCH = 200  # geometries that one process cuts at a time
 ANALYSIS_KEYS = {"weights", "gas_weights", "measured"}  # of a system: they change no cluster
 
 
@@ -40,17 +44,17 @@ class Sample:
 
 
 def survey(
-    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None = None
+    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None = None, cores: int = 1
 ) -> list[list[Sample]]:
     """The samples of each method. With `only`, those of these frames and none of the gas phase."""
     file = cache / f"{system.name}-{_signature(system, methods, only)}.json"
     if file.exists():
         return [[Sample(**sample) for sample in samples] for samples in json.loads(file.read_text())]
-    found = _cut_every_frame(system, methods, cache, only)
+    found = _cut_every_frame(system, methods, cache, only, cores)
     cache.mkdir(parents=True, exist_ok=True)
-    partial = file.with_suffix(f".{os.getpid()}")
-    partial.write_text(json.dumps(found, default=asdict))
-    partial.replace(file)
+    unfinished = file.with_suffix(f".{os.getpid()}")
+    unfinished.write_text(json.dumps(found, default=vars))
+    unfinished.replace(file)
     return found
 
 
@@ -71,18 +75,11 @@ def _signature(system: System, methods: Sequence[Method], only: list[int] | None
 
 
 def _cut_every_frame(
-    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None
+    system: System, methods: Sequence[Method], cache: Path, only: list[int] | None, cores: int
 ) -> list[list[Sample]]:
-    # These load PySCF and SciPy, which a run that finds its survey is spared.
+    # This loads PySCF and SciPy, which a run that finds its survey is spared.
     from mlcc_core.snapshots import Snapshots
-    from mlcc_core.stages.costs import estimate_costs
-    from mlcc_core.stages.levels import without_levels
-    from mlcc_core.stages.snapshot import fingerprint_of
 
-    found: list[list[Sample]] = [[] for _ in methods]
-    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float]]] = {}
-    rate = multiplication_rate(1)
-    context = f"system {system.name}"
     try:
         snapshots = Snapshots(system, cache)
         # A frame's phases come together, so that it is read once.
@@ -90,26 +87,54 @@ def _cut_every_frame(
         places += (
             [(frame, "gas") for frame in snapshots.frames("gas")] if system.gas_phase and not only else []
         )
-        for count, (frame, phase) in enumerate(places, 1):
-            for samples, method in zip(found, methods, strict=True):
-                context = f"system {system.name}, method {method.name}, {phase} frame {frame}"
-                cluster = snapshots.cut(frame, method, phase)
-                atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
-                composition = (method.name, cluster.charge, *atoms)
-                if composition not in estimates:
-                    costs = estimate_costs(cluster, method)
-                    memory = {name: stage.least_budget() for name, stage in costs.stages.items()}
-                    seconds = {name: stage.seconds(rate) for name, stage in costs.stages.items()}
-                    estimates[composition] = costs.n_ao, costs.disk, memory, seconds
-                counts = {region: cluster.regions.count(region) for region in QUANTUM_REGIONS}
-                counts = {
-                    key: n for key, n in (counts | {"charges": len(cluster.charge_values)}).items() if n
-                }
-                cluster, levels = without_levels(cluster)
-                fingerprint = fingerprint_of(cluster)
-                samples.append(Sample(phase, frame, fingerprint, levels, counts, *estimates[composition]))
-            if count % PROGRESS_FRAMES == 0:
-                log.info("Checked %d of %d geometries of %s", count, len(places), system.name)
     except InputError as error:
-        raise InputError(f"{context}: {error}") from None
-    return found
+        raise InputError(f"system {system.name}: {error}") from None
+    cut = partial(_cut, system, methods, cache, multiplication_rate(1))
+    batches = [places[first : first + BATCH] for first in range(0, len(places), BATCH)]
+    rows = cut(batches.pop(0))  # most faults show here, before a process is started
+    for batch in _mapped(cut, batches, min(cores, len(batches) // 2)):
+        rows += batch
+        log.info("Checked %d of %d geometries of %s", len(rows), len(places), system.name)
+    return [list(samples) for samples in zip(*rows, strict=True)]
+
+
+def _mapped(work: Callable[[Any], Any], items: Sequence, processes: int) -> Iterator:
+    if processes < 2:
+        yield from map(work, items)
+        return
+    # A forked process would inherit OpenMP's threads as dead ones.
+    with ProcessPoolExecutor(processes, get_context("spawn"), prepare_threads, (1,)) as pool:
+        yield from pool.map(work, items)
+
+
+def _cut(
+    system: System, methods: Sequence[Method], cache: Path, rate: float, places: list[tuple[int, str]]
+) -> list[list[Sample]]:
+    """For each frame and phase, the sample of each method."""
+    from mlcc_core.snapshots import Snapshots
+    from mlcc_core.stages.costs import estimate_costs
+    from mlcc_core.stages.levels import without_levels
+    from mlcc_core.stages.snapshot import fingerprint_of
+
+    snapshots = Snapshots(system, cache)
+    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float]]] = {}
+
+    def sample(frame: int, phase: str, method: Method) -> Sample:
+        try:
+            cluster = snapshots.cut(frame, method, phase)
+            atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
+            composition = (method.name, cluster.charge, *atoms)
+            if composition not in estimates:
+                costs = estimate_costs(cluster, method)
+                memory = {name: stage.least_budget() for name, stage in costs.stages.items()}
+                seconds = {name: stage.seconds(rate) for name, stage in costs.stages.items()}
+                estimates[composition] = costs.n_ao, costs.disk, memory, seconds
+        except InputError as error:
+            place = f"system {system.name}, method {method.name}, {phase} frame {frame}"
+            raise InputError(f"{place}: {error}") from None
+        counts = {region: cluster.regions.count(region) for region in QUANTUM_REGIONS}
+        counts = {key: n for key, n in (counts | {"charges": len(cluster.charge_values)}).items() if n}
+        cluster, levels = without_levels(cluster)
+        return Sample(phase, frame, fingerprint_of(cluster), levels, counts, *estimates[composition])
+
+    return [[sample(frame, phase, method) for method in methods] for frame, phase in places]

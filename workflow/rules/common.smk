@@ -57,13 +57,18 @@ def submits_jobs():
     return workflow.executor_plugin is not None and workflow.non_local_exec
 
 
+def cores_here():
+    settings = workflow.resource_settings
+    return min(settings.cores or 1, settings.local_cores or sys.maxsize)
+
+
 def load_plan():
     """A refusal is one message, given before any job starts."""
     show_progress()
     try:
         files = [Path(file) for file in [*defaults, *workflow.overwrite_configfiles]]
         study = read_study(config, files, PROJECT)
-        plan = plan_study(study, Path(SURVEY))
+        plan = plan_study(study, Path(SURVEY), cores_here())
         if not workflow.remote_exec:
             plan.check_memory(memory_limit_mb() * MB)
             logger.info(plan.overview())
