@@ -1,6 +1,8 @@
 """Shifts, spectra, tables, figures and the report, from real transitions that are given known energies."""
 
 import html.parser
+import os
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from analysis_cases import FORMALDEHYDE, analysed, calculations, study, tda, tumbled, with_roots
+from playwright.sync_api import sync_playwright
 from scipy import constants
 
 from mlcc_core.analysis import layout, spectra
@@ -22,6 +25,7 @@ from mlcc_core.result import Failure
 MARKUP = "<script>alert(1)</script>"
 FAILURE = Failure(f"The SCF of {MARKUP} did not converge.")
 TABLES = ("excitations", "shifts", "spectra")
+CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
 
 
 @pytest.fixture(scope="module")
@@ -216,6 +220,38 @@ def test_the_report_leads_with_the_answer_and_stands_alone(written):
     assert all(link.startswith(("data:", "#")) for link in page.links)
     pngs, pdfs = (sorted((folder / "figures").glob(f"*.{kind}")) for kind in ("png", "pdf"))
     assert page.tags.count("img") == len(pngs) == len(pdfs) == 5 + 2
+
+
+# The colours of each picture, as the browser has decoded it.
+COUNT_COLOURS = """images => images.map(image => {
+    const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext("2d");
+    canvas.drawImage(image, 0, 0);
+    const pixels = canvas.getImageData(0, 0, image.naturalWidth, image.naturalHeight).data;
+    return new Set(new Uint32Array(pixels.buffer)).size;
+})"""
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs chromium on the PATH, or its path in CHROMIUM")
+def test_a_browser_draws_the_report_from_the_one_file(written, tmp_path):
+    alone = shutil.copy(written[0] / "report.html", tmp_path)
+    address, requests, complaints = f"file://{alone}", [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        page = browser.new_page(offline=True, viewport={"width": 400, "height": 800})
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", complaints.append)
+        page.on("console", complaints.append)
+        page.on("dialog", lambda dialog: (complaints.append(dialog), dialog.dismiss()))
+        page.goto(address)
+        colours = page.locator("img").evaluate_all(COUNT_COLOURS)
+        assert len(colours) == 5 + 2 and min(colours) > 50
+        assert all(image.is_visible() for image in page.locator("img").all())
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        assert MARKUP in page.inner_text("body")
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert not complaints
 
 
 @pytest.mark.parametrize("failed", [True, False])
