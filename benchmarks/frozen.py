@@ -35,15 +35,18 @@ def scaling(arguments: argparse.Namespace) -> None:
     if arguments.geometry:
         system = {"geometry": arguments.geometry, "solute": arguments.solute}
     run(system, "sto-3g", "sto-3g", 0, frozen=1)  # compiles the kernels
-    print("| Frozen waters | AOs | Seconds | Exponent | Excitation, eV |\n|---|---|---|---|---|")
+    print("| Waters | AOs | Seconds | Exponent | Excitation, eV | With point charges |\n" + "|---" * 6 + "|")
+    bases = arguments.basis, arguments.water_basis
     previous = None
     for count in arguments.waters:
         start = time.perf_counter()
-        result = run(system, arguments.basis, arguments.water_basis, 0, hf=arguments.shell, frozen=count)
+        result = run(system, *bases, 0, hf=arguments.shell, frozen=count)
         seconds = time.perf_counter() - start
         exponent = f"{math.log(seconds / previous[1], count / previous[0]):.2f}" if previous else ""
-        energy, previous = result.excitation_energies_ev[0], (count, seconds)
-        print(f"| {count} | {result.n_ao} | {seconds:.1f} | {exponent} | {energy:.4f} |", flush=True)
+        previous = count, seconds
+        charges = run(system, *bases, 0, hf=arguments.shell, charges=count)
+        energies = " | ".join(f"{each.excitation_energies_ev[0]:.4f}" for each in (result, charges))
+        print(f"| {count} | {result.n_ao} | {seconds:.1f} | {exponent} | {energies} |", flush=True)
 
 
 def accuracy(arguments: argparse.Namespace) -> None:
