@@ -4,7 +4,7 @@ import tempfile
 
 import numpy as np
 import pytest
-from clusters import ACCEPTOR, DONOR, ETHANAL, WATER, cluster_of, mole_of, populations, reference_of
+from clusters import ACCEPTOR, DONOR, ETHANAL, PLENTY, WATER, cluster_of, mole_of, populations, reference_of
 from pyscf import ao2mo, df, gto, qmmm, scf
 from scipy.linalg import eigh, null_space
 
@@ -98,7 +98,7 @@ def with_and_without_drafts(monkeypatch, cluster):
     monkeypatch.setattr(fitted, "BLOCK", 16)
     for blocks in (1, 10**6):
         monkeypatch.setattr(fitted, "DRAFT_BLOCKS", blocks)
-        yield build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=1e-8), 10**9)
+        yield build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=1e-8), PLENTY)
 
 
 def test_drafts_reach_the_same_orbitals_with_fewer_fock_matrices(monkeypatch):
