@@ -5,6 +5,7 @@ only, in blocks of P. The blocks do not depend on the memory or the threads, so 
 Any leading blocks are a fit in a smaller basis, and give the draft of the exchange.
 """
 
+import logging
 import os
 import shutil
 import tempfile
@@ -21,6 +22,8 @@ from mlcc_core.memory import MB
 from mlcc_core.records import Array
 from mlcc_core.reference.operators import each_on_one_thread, inverse_cholesky
 
+logger = logging.getLogger(__name__)
+
 PAIR_THRESHOLD = 1e-7  # on √(μν|μν)
 METRIC_THRESHOLD = 1e-10
 BLOCK = 128  # fitting functions
@@ -28,6 +31,7 @@ ORBITALS = 256  # that are transformed together
 DRAFT_SHARE = 0.1  # of the blocks, rounded to pairs of them
 DRAFT_BLOCKS = 14  # below which a draft saves nothing
 SLAB = 1000  # AO pairs whose integrals are computed together
+SLABS_PER_REPORT = 25
 
 Run = tuple[int, int, int]  # a shell, and the first and the end of consecutive partner shells
 
@@ -64,7 +68,9 @@ class FittedRepulsion:
                 # L⁻¹ is triangular, so later fitting functions do not enter.
                 self.blocks.write(index, first_pair, raw[: block.stop].T @ inverse[block, : block.stop].T)
 
-        list(each_on_one_thread(fill, slabs, self.threads))
+        for done, _ in enumerate(each_on_one_thread(fill, slabs, self.threads), 1):
+            if done % SLABS_PER_REPORT == 0:
+                logger.info("Fitted integrals: %d%% computed", 100 * done // len(slabs))
 
     @staticmethod
     def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
