@@ -8,11 +8,12 @@ from mlcc_core.errors import ConvergenceError, InputError
 if TYPE_CHECKING:
     from mlcc_core.api import calculate
     from mlcc_core.result import Result
+    from mlcc_core.template import SNAKEFILE
 
-__all__ = ["ConvergenceError", "InputError", "Result", "calculate"]
+__all__ = ["SNAKEFILE", "ConvergenceError", "InputError", "Result", "calculate"]
 
 # Loaded on first use: a job must size its thread pools before NumPy loads, and pays for every import.
-_HOMES = {"calculate": "mlcc_core.api", "Result": "mlcc_core.result"}
+_HOMES = {"calculate": "mlcc_core.api", "Result": "mlcc_core.result", "SNAKEFILE": "mlcc_core.template"}
 
 
 def __getattr__(name: str) -> Any:

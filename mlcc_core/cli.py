@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shlex
 import signal
 import sys
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from typing import Any
 from mlcc_core.console import exit_status, show_progress
 from mlcc_core.errors import ConvergenceError, InputError
 from mlcc_core.machine import memory_budget, multiplication_rate, prepare_threads, thread_count
+from mlcc_core.template import write_study
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -43,6 +45,9 @@ def _parser() -> argparse.ArgumentParser:
     cluster = commands.add_parser("cluster", parents=[shared], help="say what a cluster holds and will cost")
     cluster.add_argument("--xyz", metavar="OUT", type=Path, help="write the cluster as extended XYZ")
     cluster.set_defaults(command=_cluster)
+    init = commands.add_parser("init", help="write a study to start from, with the example and the profiles")
+    init.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
+    init.set_defaults(command=_init)
     return parser
 
 
@@ -50,7 +55,15 @@ def _system(args: argparse.Namespace) -> dict[str, Any]:
     return {key: getattr(args, key) for key in ("topology", "solute", "charge", "point_charges")}
 
 
+def _init(args: argparse.Namespace) -> None:
+    write_study(args.folder)
+    print("Wrote the example study. Run it with:")
+    print(f"  cd {shlex.quote(str(args.folder))} && snakemake --cores all")
+    print("For your own trajectory, edit config/config.yaml there. config/README.md has every key.")
+
+
 def _single(args: argparse.Namespace) -> None:
+    _prepare(args)
     from mlcc_core.api import calculate
     from mlcc_core.printout import result_table
     from mlcc_core.result import Failure
@@ -74,6 +87,7 @@ def _single(args: argparse.Namespace) -> None:
 
 
 def _cluster(args: argparse.Namespace) -> None:
+    _prepare(args)
     from mlcc_core.api import system_keys
     from mlcc_core.printout import cluster_summary, cluster_table
     from mlcc_core.settings import load_method
@@ -110,19 +124,18 @@ def _check_output(path: Path, args: argparse.Namespace) -> None:
             raise InputError(f"{path} is an input of this run, and would be overwritten. Name another file.")
 
 
-def _run(args: argparse.Namespace) -> None:
+def _prepare(args: argparse.Namespace) -> None:
     prepare_threads(thread_count(args.threads))
     for path in filter(None, (args.json, vars(args).get("xyz"))):
         _check_output(path, args)
     show_progress()
-    args.command(args)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     # A batch system ends a job with SIGTERM; unwinding deletes the temporary tensors.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    return exit_status(lambda: _run(args))
+    return exit_status(lambda: args.command(args))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 
 # A module may import from its own layer and from those below it.
 LAYERS = [
-    {"__init__", "cli", "api", "printout", "study"},
+    {"__init__", "cli", "api", "printout", "study", "template"},
     {"stages"},
     {"analysis", "snapshots"},
     {"settings", "study_settings", "schema", "textfiles", "result", "console", "machine"},

@@ -17,6 +17,7 @@ rule ensemble:
         mem_mb=LIGHT_JOB_MB,
         runtime=LIGHT_JOB_MINUTES,
     params:
+        stage="ensemble",
         calculations=plan.calculations,
         settings=study.model_dump(),
         measured=plan.measured,
@@ -144,6 +145,7 @@ rule convergence:
         mem_mb=LIGHT_JOB_MB,
         runtime=LIGHT_JOB_MINUTES,
     params:
+        stage="convergence",
         calculations=plan.trials,
         settings=study.model_dump(),
     script:

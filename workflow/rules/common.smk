@@ -14,9 +14,11 @@ from mlcc_core.stages import NUMERICS_VERSION
 from mlcc_core.stages.keys import KEY_LENGTH
 from mlcc_core.study.config import read_study
 from mlcc_core.study.plan import PILOT_FRAMES, STORE, Address, plan_study
+from mlcc_core.template import ROOT
 
-PROJECT = Path(str(workflow.current_basedir)).parents[1]
-ENVIRONMENT = str(PROJECT / "environment.yml")
+CONFIG = Path("config", "config.yaml")
+PROJECT = Path(workflow.basedir) if Path(workflow.basedir, CONFIG).exists() else ROOT
+ENVIRONMENT = str(ROOT / "environment.yml")
 FRAME_LOG = "results/logs/{system}/{phase}/{frame}/{stage}-{key}.log"
 FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv"
 PARTIAL = Path("results", "partial")
@@ -30,8 +32,7 @@ os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get
 
 
 def default_config():
-    own = Path("config", "config.yaml")
-    return own if own.exists() else PROJECT / own
+    return CONFIG if CONFIG.exists() else PROJECT / CONFIG
 
 
 def memory_limit_mb():

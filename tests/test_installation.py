@@ -1,0 +1,61 @@
+"""The workflow away from the checkout: from a wheel, and as a module of another workflow."""
+
+import os
+import subprocess
+import sys
+import zipfile
+
+import pandas as pd
+import pytest
+import yaml
+from studies import METHOD, ROOT, SYSTEM, write_inputs
+
+from mlcc_core.cli import main
+
+
+def python(*arguments, cwd, **variables):
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, env=os.environ | variables, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def test_a_wheel_writes_a_study_that_needs_no_checkout(tmp_path):
+    python("-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    site, study = str(tmp_path / "site"), tmp_path / "new study"
+    assert site in python("-c", "import mlcc_core; print(mlcc_core.SNAKEFILE)", cwd=tmp_path, PYTHONPATH=site)
+    python("-m", "mlcc_core.cli", "init", study, cwd=tmp_path, PYTHONPATH=site)
+
+    config = study / "config" / "config.yaml"
+    config.write_text(config.read_text().replace("stop: 80", "stop: 20"))
+    # The study's own config counts, not the package's, wherever the results go.
+    for options in ([], ["--directory", tmp_path / "elsewhere"]):
+        output = python("-m", "snakemake", "--cores", "1", "--dry-run", *options, cwd=study, PYTHONPATH=site)
+        assert "2 in solution and bare, 2 in the gas" in output and "rule report:" in output
+        assert "profiles/default" in output
+
+
+@pytest.mark.parametrize("obstacle", ["Snakefile", "config/config.yaml", "data"])
+def test_init_overwrites_nothing(obstacle, tmp_path, capsys):
+    (tmp_path / obstacle).parent.mkdir(exist_ok=True)
+    (tmp_path / obstacle).write_text("mine")
+    assert main(["init", str(tmp_path)]) == 2
+    assert str(tmp_path / obstacle) in capsys.readouterr().err
+    assert [file.read_text() for file in tmp_path.rglob("*") if file.is_file()] == ["mine"]
+
+
+def test_the_manual_s_module_runs(tmp_path):
+    manual = (ROOT / "docs" / "workflow.md").read_text("utf-8")
+    (tmp_path / "Snakefile").write_text(manual.split("```snakemake\n")[1].split("```")[0])
+    write_inputs(tmp_path)
+    system = SYSTEM | {"gas_phase": None, "frames": {"stop": 1}}
+    (tmp_path / "config.yaml").write_text(
+        yaml.safe_dump({"mlcc": {"systems": [system], "methods": [METHOD]}})
+    )
+    python("-m", "snakemake", "--cores", "1", cwd=tmp_path)
+    (shift,) = pd.read_csv(tmp_path / "results" / "shifts.csv").itertuples()
+    assert (shift.system, shift.n_frames) == ("water", 1)
+    assert (tmp_path / "results" / "report.html").exists()
