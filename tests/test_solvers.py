@@ -135,3 +135,18 @@ def test_scratch_spills_what_does_not_fit_and_takes_back_what_is_dropped():
     assert (scratch.allowance, len(list(scratch.folder.iterdir()))) == (200, 2)
     del held, spilled, rows
     assert (scratch.allowance, list(scratch.folder.iterdir())) == (1000, [])
+
+
+def test_davidson_converges_on_long_vectors_in_single_precision():
+    """Like a CCSD vector: a few large elements first, then millions of tiny ones."""
+    length, rng = 8_000_000, np.random.default_rng(0)
+    exact = rng.normal(size=length) * np.sqrt(0.1 / length)
+    exact[0] = np.sqrt(0.9)
+    exact /= np.linalg.norm(exact)
+
+    def multiply(vectors):
+        return np.array([vector - 0.8 * (exact @ vector) * exact for vector in vectors], np.float32)
+
+    start = exact[None].astype(np.float32)
+    roots = davidson(multiply, lambda residual, _: residual, start, ritz.Goal("states", 1, 1e-5), None)
+    assert roots.values[0].real == pytest.approx(0.2, abs=5e-6) and roots.iterations == 1

@@ -17,6 +17,7 @@ from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import batches, spin_adapted, spin_adapted_block
 from mlcc_core.checkpoints import Checkpoint
 from mlcc_core.records import Array
+from mlcc_core.scratch import long_dot
 from mlcc_core.solvers.davidson import davidson
 from mlcc_core.solvers.diis import find_root
 from mlcc_core.solvers.folded import folded_davidson
@@ -146,7 +147,7 @@ class DoublesProblem:
     def singles_weights(self, roots: Roots) -> Array:
         """The share of single excitations in the norm of each R|HF⟩."""
         singles = np.square(roots.vectors[:, : self.packing.n_singles]).sum(axis=1)
-        return singles / [self.left_start(vector[None])[0] @ vector for vector in roots.vectors]
+        return singles / [long_dot(self.left_start(vector[None])[0], vector) for vector in roots.vectors]
 
 
 Problem = FoldedProblem | DoublesProblem

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mlcc_core.records import Array
-from mlcc_core.scratch import Rows, Scratch
+from mlcc_core.scratch import Rows, Scratch, long_dot, long_norm
 from mlcc_core.solvers import ritz
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,7 @@ def davidson(
         values, coefficients, blocks = ritz.lowest_ritz_pairs(matrix, followed, tolerance)
         wanted = ritz.whole_sets(values, count, tolerance)
         residuals = images.combine(coefficients, basis.combine(-coefficients @ blocks))
-        norms = np.array([np.linalg.norm(residual) for residual in residuals])
+        norms = np.array([long_norm(residual) for residual in residuals])
         pending = ritz.unfinished(values, norms, wanted, threshold)
         log.info(
             "%s: iteration %d, residual %.1e, %d roots open",
@@ -76,13 +76,14 @@ def _orthonormalise(vectors: Array, basis: Rows) -> Array:
     """An orthonormal basis of what `vectors` add to `basis`. The second pass removes rounding errors."""
     noise = 1000 * np.finfo(vectors.dtype).eps
     for vector in vectors:
-        vector /= np.linalg.norm(vector)
+        vector /= long_norm(vector)
     for floor in (noise, 0.5):
         basis.combine(-basis.dot(vectors), vectors)
         kept = 0
         for vector in vectors:
-            vector -= (vectors[:kept] @ vector) @ vectors[:kept]
-            if (norm := np.linalg.norm(vector)) > floor:
+            for earlier in vectors[:kept]:
+                vector -= long_dot(earlier, vector) * earlier
+            if (norm := long_norm(vector)) > floor:
                 vectors[kept] = vector / norm
                 kept += 1
         vectors = vectors[:kept]
