@@ -1,6 +1,5 @@
 """Large arrays that stay in memory while an allowance lasts, and go to temporary files after that."""
 
-import math
 import shutil
 import tempfile
 import weakref
@@ -16,7 +15,6 @@ from mlcc_core.records import Array
 
 Fetch = Callable[[], Array]
 
-DOT_TERMS = 2**16
 STRIP_BYTES = 4 * 2**20
 
 
@@ -70,16 +68,6 @@ class Scratch:
         if size > self.allowance and not (on_disk and 4 * size + 2**32 < shutil.disk_usage(self.folder).free):
             return build
         return self.keep(build())
-
-
-def long_dot(left: Array, right: Array) -> float:
-    """BLAS sums single precision in single precision, and loses 1e-3 over ten million terms."""
-    parts = (slice(first, first + DOT_TERMS) for first in range(0, len(left), DOT_TERMS))
-    return math.fsum(left[part].astype(np.float64, copy=False) @ right[part] for part in parts)
-
-
-def long_norm(vector: Array) -> float:
-    return math.sqrt(long_dot(vector, vector))
 
 
 class Rows:

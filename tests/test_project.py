@@ -19,7 +19,7 @@ LAYERS = [
     {"analysis", "snapshots"},
     {"settings", "study_settings", "schema", "textfiles", "result", "console", "machine"},
     {"cc", "character", "cholesky", "molecule", "orbitals", "reference"},
-    {"solvers", "scratch", "checkpoints", "store", "chunked"},
+    {"solvers", "scratch", "sums", "checkpoints", "store", "chunked"},
     {"records", "options", "memory", "errors"},
 ]
 

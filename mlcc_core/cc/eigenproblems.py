@@ -17,11 +17,11 @@ from mlcc_core.cc.space import Packing
 from mlcc_core.cc.tensors import batches, spin_adapted, spin_adapted_block
 from mlcc_core.checkpoints import Checkpoint
 from mlcc_core.records import Array
-from mlcc_core.scratch import long_dot
 from mlcc_core.solvers.davidson import davidson
 from mlcc_core.solvers.diis import find_root
 from mlcc_core.solvers.folded import folded_davidson
 from mlcc_core.solvers.ritz import Goal, Roots
+from mlcc_core.sums import long_dot
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from mlcc_core.cc.tensors import batches, symmetrised
 from mlcc_core.records import Array
 from mlcc_core.solvers.davidson import davidson
 from mlcc_core.solvers.ritz import Goal, Roots, whole_sets
+from mlcc_core.sums import long_dot, long_norm
 
 # How far a level can move a state relative to the others, in hartree. CC2 lowers Rydberg and
 # charge-transfer states of lone pairs by up to 4 eV from CCS, and CCSD takes about 1 eV of that back.
@@ -89,7 +90,8 @@ def cc2_start(
 def with_known(known: Array, known_values: Array, start: Array, values: Array) -> tuple[Array, Array]:
     """Put roots that were converged earlier in the place of the start vectors that resemble them most."""
     start, values = start.copy(), values.copy()
-    overlaps = np.abs(known @ start.T) / np.linalg.norm(start, axis=1)
+    overlaps = np.abs([[long_dot(root, vector) for vector in start] for root in known])
+    overlaps /= [long_norm(vector) for vector in start]
     for row, (vector, value) in enumerate(zip(known, known_values, strict=False)):
         nearest = overlaps[row].argmax()
         if overlaps[row, nearest] > 0.5:

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from mlcc_core.records import Array
-from mlcc_core.scratch import Rows, Scratch, long_dot, long_norm
+from mlcc_core.scratch import Rows, Scratch
 from mlcc_core.solvers import ritz
+from mlcc_core.sums import long_dot, long_norm
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from mlcc_core.checkpoints import NO_CHECKPOINT, Checkpoint
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array
 from mlcc_core.scratch import Rows, Scratch
+from mlcc_core.sums import long_norm
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +71,7 @@ def find_root(
         vector, evaluate = saved["vector"].astype(start.dtype), residual if saved["exact"] else evaluate
     for iteration in range(1, MAX_ITERATIONS + 1):
         error = evaluate(vector)
-        norm = float(np.linalg.norm(error))
+        norm = long_norm(error)
         log.info("%s: iteration %d, residual %.1e", name, iteration, norm)
         if not norm < 1e6:
             break

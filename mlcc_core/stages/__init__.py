@@ -7,4 +7,4 @@ that does not converge records why in its store, and so does each stage that rea
 """
 
 # Raise this with any change that alters a stored number: it is part of the name of every store.
-NUMERICS_VERSION = 3
+NUMERICS_VERSION = 4
