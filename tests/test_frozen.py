@@ -15,7 +15,7 @@ from mlcc_core.options import ReferenceOptions
 from mlcc_core.reference import build_reference, count_orbitals, embedding, minimum_memory, polarization
 from mlcc_core.reference.electrostatics import DensityFunctions, potential_at, source_potential
 from mlcc_core.reference.hermite import multipole_fields
-from mlcc_core.reference.operators import orthonormal_basis
+from mlcc_core.reference.orthonormal import orthonormal_basis
 from mlcc_core.settings import load_method
 from mlcc_core.stages.snapshot import cut_geometry
 

@@ -14,8 +14,8 @@ from mlcc_core.options import ReferenceOptions
 from mlcc_core.reference import build_reference, check, count_orbitals, fitted
 from mlcc_core.reference.atoms import atomic_density
 from mlcc_core.reference.auxiliary import auxiliary_mole
+from mlcc_core.reference.exact import ExactRepulsion
 from mlcc_core.reference.fitted import FittedRepulsion
-from mlcc_core.reference.operators import ExactRepulsion
 from mlcc_core.result import HARTREE_EV
 
 SITES = [(3.0, 0.5, 0.2, -0.8), (3.6, 1.2, 0.1, 0.4), (-2.5, -2.0, 1.0, 0.7)]

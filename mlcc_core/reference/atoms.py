@@ -11,7 +11,9 @@ from scipy.linalg import block_diag
 from mlcc_core.errors import ConvergenceError, InputError
 from mlcc_core.molecule import build_atom
 from mlcc_core.records import Array, Cluster
-from mlcc_core.reference.operators import contract_integrals, core_hamiltonian, orthonormal_basis
+from mlcc_core.reference.exact import contract_integrals
+from mlcc_core.reference.operators import core_hamiltonian
+from mlcc_core.reference.orthonormal import orthonormal_basis
 from mlcc_core.solvers.diis import DIIS
 
 

@@ -16,13 +16,8 @@ from mlcc_core.reference import multilevel
 from mlcc_core.reference.checks import check, optimized_part
 from mlcc_core.reference.costs import minimum_memory
 from mlcc_core.reference.molecules import molecular_density, side_by_side
-from mlcc_core.reference.operators import (
-    charge_positions,
-    charge_potential,
-    core_hamiltonian,
-    nuclear_energy,
-    orthonormal_basis,
-)
+from mlcc_core.reference.operators import charge_positions, charge_potential, core_hamiltonian, nuclear_energy
+from mlcc_core.reference.orthonormal import orthonormal_basis
 from mlcc_core.reference.problem import Problem
 from mlcc_core.reference.repulsion import make_repulsion
 from mlcc_core.reference.scf import converge

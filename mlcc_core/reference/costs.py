@@ -10,9 +10,9 @@ from mlcc_core.options import ReferenceOptions
 from mlcc_core.records import Cluster
 from mlcc_core.reference.auxiliary import auxiliary_mole
 from mlcc_core.reference.checks import optimized_part
+from mlcc_core.reference.exact import ExactRepulsion
 from mlcc_core.reference.fitted import BLOCK, DRAFT_BLOCKS, PAIR_THRESHOLD, FittedRepulsion
 from mlcc_core.reference.molecules import OPERATOR_BYTES, split_molecules
-from mlcc_core.reference.operators import ExactRepulsion
 from mlcc_core.reference.repulsion import is_fitted
 from mlcc_core.reference.scf import DIIS_SIZE
 

@@ -8,7 +8,7 @@ from pyscf import gto, lib
 
 from mlcc_core.records import Array
 from mlcc_core.reference import hermite
-from mlcc_core.reference.operators import each_on_one_thread
+from mlcc_core.reference.threads import each_on_one_thread
 
 NEGLIGIBLE_CHARGE = 1e-9  # of a product of primitives, after magnification
 

@@ -25,14 +25,10 @@ from mlcc_core.reference.electrostatics import (
     source_potential,
 )
 from mlcc_core.reference.fitted import METRIC_THRESHOLD
-from mlcc_core.reference.operators import (
-    CHARGE_BATCH_BYTES,
-    charge_positions,
-    each_on_one_thread,
-    inverse_cholesky,
-    magnification,
-)
+from mlcc_core.reference.operators import CHARGE_BATCH_BYTES, charge_positions
+from mlcc_core.reference.orthonormal import inverse_cholesky, magnification
 from mlcc_core.reference.polarization import Polarized, atomic_fields
+from mlcc_core.reference.threads import each_on_one_thread
 
 logger = logging.getLogger(__name__)
 

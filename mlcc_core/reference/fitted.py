@@ -20,7 +20,8 @@ from pyscf.gto import moleintor
 from mlcc_core.errors import InputError
 from mlcc_core.memory import MB
 from mlcc_core.records import Array
-from mlcc_core.reference.operators import each_on_one_thread, inverse_cholesky
+from mlcc_core.reference.orthonormal import inverse_cholesky
+from mlcc_core.reference.threads import each_on_one_thread
 
 logger = logging.getLogger(__name__)
 

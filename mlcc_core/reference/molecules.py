@@ -13,7 +13,8 @@ from mlcc_core.memory import MB
 from mlcc_core.molecule import ao_atoms, build_mole, moved, select_atoms
 from mlcc_core.records import Array, Cluster
 from mlcc_core.reference.atoms import atomic_density
-from mlcc_core.reference.operators import core_hamiltonian, orthonormal_basis
+from mlcc_core.reference.operators import core_hamiltonian
+from mlcc_core.reference.orthonormal import orthonormal_basis
 from mlcc_core.reference.problem import Problem
 from mlcc_core.reference.repulsion import make_repulsion
 from mlcc_core.reference.scf import converge

@@ -1,14 +1,28 @@
-"""A closed-shell Hartree-Fock problem within a given orbital space, and its determinants."""
+"""A closed-shell Hartree-Fock problem within a given orbital space, and its determinants.
+
+A density is D = Z Zᵀ, without the factor 2, and is passed as its factor Z.
+"""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from mlcc_core.records import Array
-from mlcc_core.reference.operators import Repulsion
 
 CLIMB = 1e-2  # hartree above the lowest energy so far, after which DIIS may end on a saddle
 ROUGH_NOISE = 2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
+
+
+class Repulsion(Protocol):
+    held_bytes: int  # of integrals in memory
+    has_draft: bool  # whether a draft is much cheaper than G
+
+    def __call__(self, orbitals: Array, rough: bool = False, draft: bool = False) -> Array:
+        """G = 2J − K of the density `orbitals @ orbitals.T`.
+
+        A rough G may have single precision, and a draft may lack a part that changes little with the density.
+        """
 
 
 @dataclass(frozen=True)

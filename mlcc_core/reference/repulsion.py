@@ -4,8 +4,9 @@ from pyscf import gto
 
 from mlcc_core.records import Cluster
 from mlcc_core.reference.auxiliary import auxiliary_mole
+from mlcc_core.reference.exact import SMALL_BASIS, ExactRepulsion
 from mlcc_core.reference.fitted import FittedRepulsion
-from mlcc_core.reference.operators import SMALL_BASIS, ExactRepulsion, Repulsion
+from mlcc_core.reference.problem import Repulsion
 
 
 def make_repulsion(cluster: Cluster, mol: gto.Mole, algorithm: str, room: float) -> Repulsion:

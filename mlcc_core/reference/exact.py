@@ -1,0 +1,47 @@
+"""Coulomb and exchange from four-centre integrals."""
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+from mlcc_core.records import Array
+
+SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fit
+
+
+class ExactRepulsion:
+    """Four-centre integrals: stored if they fit in `room` bytes, otherwise recomputed for each density."""
+
+    has_draft = False
+
+    def __init__(self, mol: gto.Mole, room: float) -> None:
+        self.mol = mol
+        self.integrals = mol.intor("int2e", aosym="s8") if self.stored_bytes(mol.nao) <= room else None
+        self.held_bytes = 0 if self.integrals is None else int(self.integrals.nbytes)
+        if self.integrals is None and mol.nao > SMALL_BASIS:
+            self.direct = scf.hf.RHF(mol)
+            # Nearly dependent AOs magnify whatever is screened away.
+            self.direct.direct_scf_tol = 1e-14
+            self.density = np.zeros((mol.nao, mol.nao))
+            self.potential = np.zeros((mol.nao, mol.nao))
+
+    @staticmethod
+    def stored_bytes(n_ao: int) -> int:
+        n_pairs = int(n_ao) * (int(n_ao) + 1) // 2
+        return 4 * n_pairs * (n_pairs + 1)
+
+    def __call__(self, orbitals: Array, rough: bool = False, draft: bool = False) -> Array:
+        density = orbitals @ orbitals.T
+        if self.integrals is not None or self.mol.nao <= SMALL_BASIS:
+            integrals = self.mol.intor("int2e", aosym="s8") if self.integrals is None else self.integrals
+            coulomb, exchange = contract_integrals(integrals, density)
+            return 2 * coulomb - exchange
+        # The change of the density screens far more integrals than the density does.
+        coulomb, exchange = self.direct.get_jk(self.mol, density - self.density, hermi=1)
+        self.density, self.potential = density, self.potential + 2 * coulomb - exchange
+        return self.potential
+
+
+def contract_integrals(integrals: Array, density: Array) -> tuple[Array, Array]:
+    """J and K, on one thread: PySCF's threads add their shares in whatever order they finish."""
+    with lib.with_omp_threads(1):
+        return scf.hf.dot_eri_dm(integrals, density, hermi=1)
