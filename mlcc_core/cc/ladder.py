@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from mlcc_core.cc.tensors import batches
+from mlcc_core.cc.tensors import batches, triangle_places
 from mlcc_core.records import Array
 from mlcc_core.scratch import Scratch
 
@@ -107,7 +107,7 @@ def _join(parts: list[Array], o: int, v: int) -> list[Array]:
     """Whole doubles from their two packed parts."""
     plus, minus = parts
     a, b = np.indices((v, v))
-    place = np.maximum(a, b) * (np.maximum(a, b) + 1) // 2 + np.minimum(a, b)
+    place = triangle_places(v)
     sign = np.sign(a - b).astype(plus.dtype)
     doubles = [np.empty((o, v, o, v), plus.dtype) for _ in range(len(plus) // _triangle(o))]
     for m, x in enumerate(doubles):

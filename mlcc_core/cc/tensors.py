@@ -1,4 +1,4 @@
-"""Small operations on doubles that many terms share."""
+"""The array operations that many terms share."""
 
 import math
 
@@ -35,6 +35,13 @@ def batches(length: int, most: int) -> list[slice]:
     """Nearly equal slices of range(length), none longer than `most` or empty."""
     count = -(-length // max(1, most))
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def triangle_places(n: int) -> Array:
+    """Where each element of a symmetric (n, n) matrix lies in its lower triangle, packed row by row."""
+    place = np.zeros((n, n), np.intp)
+    place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
+    return np.maximum(place, place.T)
 
 
 def exchanged(x: Array) -> Array:

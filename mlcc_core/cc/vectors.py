@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mlcc_core.cc.space import Space
-from mlcc_core.cc.tensors import batches, contract, dress
+from mlcc_core.cc.tensors import batches, contract, dress, triangle_places
 from mlcc_core.records import Array
 from mlcc_core.scratch import Scratch
 
@@ -45,9 +45,7 @@ class Vectors:
     ) -> "Vectors":
         """Read packed lower triangles from `source`, and rotate their occupied and virtual orbitals."""
         n, count = space.n, source.shape[0]
-        place = np.zeros((n, n), np.intp)
-        place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
-        place = np.maximum(place, place.T)
+        place = triangle_places(n)
         most = max(1, BLOCK_BYTES // (np.dtype(dtype).itemsize * n * n))
         chunk = getattr(source, "chunks", (1,))[0]
         step = chunk * max(1, most // chunk)

@@ -11,11 +11,11 @@ from mlcc_core.cc import doubles, ladder, vectors
 from mlcc_core.cc.preconditioner import compressed_count
 from mlcc_core.cc.search import most_followed
 from mlcc_core.cc.space import Space
+from mlcc_core.cholesky.sizes import MIN_CHUNK_HEIGHT
 from mlcc_core.scratch import Scratch
 from mlcc_core.solvers.ritz import capacity
 
 MOST_TRIALS = 8  # more vectors in one pass gain nothing
-CHUNK_HEIGHT = 32  # Cholesky vectors that are read together
 # The least residuals that numbers kept in single precision are trusted with
 SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 
@@ -40,7 +40,7 @@ class Workspace:
         """The bytes needed beyond the interpreter's."""
         s = self.space
         compressed = 2 * compressed_count(s.n_occupied, self.n_cholesky) * s.n**2
-        loading = compressed + CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
+        loading = compressed + MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
         excited = self._excited_states() + self.trials * self._per_trial()
         always = 40 * memory.MB + 4 * self._block + 8 * self._square
         return always + max(loading, self._ground_state(), excited, self.set_aside)

@@ -26,7 +26,7 @@ DENOMINATORS = (0.5, 3.0)  # hartree: the range over which the leading orbitals 
 
 def working_bytes(o: int, v: int, n_cholesky: int, itemsize: int) -> int:
     """For the two factors of the doubles, and the tiles."""
-    tile = min(o * v, max(TILE_ROWS, tiles.TILE_EDGE**2 // (o * v))) * o * v
+    tile = min(o * v, _tile_rows(o, v)) * o * v
     return itemsize * (2 * o * v * n_cholesky + 3 * (o + v) * n_cholesky + 4 * tile)
 
 
@@ -104,7 +104,7 @@ def _doubles_terms(x: PerturbativeDoubles, p: int, q: int) -> tuple[Array, Array
 
     def rows(holes: slice, particles: slice) -> Iterator[tuple[Array, Array]]:
         i, a = (index.ravel() for index in np.mgrid[holes, particles])
-        return ((i[part], a[part]) for part in batches(len(i), max(TILE_ROWS, tiles.TILE_EDGE**2 // (o * v))))
+        return ((i[part], a[part]) for part in batches(len(i), _tile_rows(o, v)))
 
     left, right = x.left, x.right
     # Contiguous, so that each tile is one product
@@ -125,6 +125,11 @@ def _doubles_terms(x: PerturbativeDoubles, p: int, q: int) -> tuple[Array, Array
         N += _gram(upper)
         N[:q, :q] += _gram(lower)
     return M / 2, N / 2
+
+
+def _tile_rows(o: int, v: int) -> int:
+    """The most pairs (i, a) in one tile of the doubles."""
+    return max(TILE_ROWS, tiles.TILE_EDGE**2 // (o * v))
 
 
 def _gram(tile: Array) -> Array:
