@@ -103,7 +103,7 @@ def source_potential(mol: gto.Mole, sources: Sources, magnification: Array) -> A
     lower = np.zeros((offsets[-1], offsets[-1]))
 
     def fill(shell: int) -> None:
-        hermite.fill_potential(np.array([shell]), basis, tuple(sources), NEGLIGIBLE_CHARGE, lower)
+        hermite.fill_potential(shell, basis, tuple(sources), NEGLIGIBLE_CHARGE, lower)
 
     list(each_on_one_thread(fill, shells, lib.num_threads()))
     potential = -np.tril(lower) - np.tril(lower, -1).T

@@ -150,8 +150,8 @@ def _expand(la: int, lb: int, from_a: Array, from_b: Array, exponent: float, e: 
 
 
 @njit(cache=True, nogil=True)
-def fill_potential(rows: Array, basis: tuple, sources: tuple, cutoff: float, out: Array) -> None:
-    """Add (μ|V|ν) over Cartesian AOs, for μ in the shells `rows` and ν in the same or an earlier shell.
+def fill_potential(i: int, basis: tuple, sources: tuple, cutoff: float, out: Array) -> None:
+    """Add (μ|V|ν) over Cartesian AOs, for μ in shell `i` and ν in the same or an earlier shell.
 
     Products of primitives whose charge, times both `weights`, is below `cutoff` are left out.
     """
@@ -161,40 +161,39 @@ def fill_potential(rows: Array, basis: tuple, sources: tuple, cutoff: float, out
     work = np.empty((2 * highest + 4, _count(2 * highest + 2), BATCH))
     field, e = np.empty(_count(2 * highest)), np.empty((3, highest + 1, highest + 1, 2 * highest + 2))
     centre, from_a, from_b = np.empty(3), np.empty(3), np.empty(3)
-    for i in rows:
-        for j in range(i + 1):
-            la, lb = momenta[i], momenta[j]
-            na, nb = (la + 1) * (la + 2) // 2, (lb + 1) * (lb + 2) // 2
-            squared = 0.0
-            for axis in range(3):
-                squared += (centres[i, axis] - centres[j, axis]) ** 2
-            for a in range(firsts[i], firsts[i + 1]):
-                for b in range(firsts[j], firsts[j + 1]):
-                    exponent = exponents[a] + exponents[b]
-                    decay = exponents[a] * exponents[b] / exponent * squared
-                    if decay > 60.0:
-                        continue
-                    charge = math.exp(-decay) * (math.pi / exponent) ** 1.5
-                    arm_a = (1 / exponent + squared * (exponents[b] / exponent) ** 2) ** (la / 2)
-                    arm_b = (1 / exponent + squared * (exponents[a] / exponent) ** 2) ** (lb / 2)
-                    if charge * arm_a * arm_b * weights[a] * weights[b] < cutoff:
-                        continue
-                    for axis in range(3):
-                        from_a[axis] = exponents[b] / exponent * (centres[j, axis] - centres[i, axis])
-                        centre[axis] = centres[i, axis] + from_a[axis]
-                        from_b[axis] = centre[axis] - centres[j, axis]
-                    _potential(la + lb, centre, exponent, sources, batch, work, field)
-                    _expand(la, lb, from_a, from_b, exponent, e)
-                    for m in range(na):
-                        for n in range(nb):
-                            value = charge * _contract(
-                                e, POWERS[_count(la - 1) + m], POWERS[_count(lb - 1) + n], field
-                            )
-                            for c in range(contractions[i]):
-                                for d in range(contractions[j]):
-                                    out[offsets[i] + c * na + m, offsets[j] + d * nb + n] += (
-                                        value * coefficients[a, c] * coefficients[b, d]
-                                    )
+    for j in range(i + 1):
+        la, lb = momenta[i], momenta[j]
+        na, nb = (la + 1) * (la + 2) // 2, (lb + 1) * (lb + 2) // 2
+        squared = 0.0
+        for axis in range(3):
+            squared += (centres[i, axis] - centres[j, axis]) ** 2
+        for a in range(firsts[i], firsts[i + 1]):
+            for b in range(firsts[j], firsts[j + 1]):
+                exponent = exponents[a] + exponents[b]
+                decay = exponents[a] * exponents[b] / exponent * squared
+                if decay > 60.0:
+                    continue
+                charge = math.exp(-decay) * (math.pi / exponent) ** 1.5
+                arm_a = (1 / exponent + squared * (exponents[b] / exponent) ** 2) ** (la / 2)
+                arm_b = (1 / exponent + squared * (exponents[a] / exponent) ** 2) ** (lb / 2)
+                if charge * arm_a * arm_b * weights[a] * weights[b] < cutoff:
+                    continue
+                for axis in range(3):
+                    from_a[axis] = exponents[b] / exponent * (centres[j, axis] - centres[i, axis])
+                    centre[axis] = centres[i, axis] + from_a[axis]
+                    from_b[axis] = centre[axis] - centres[j, axis]
+                _potential(la + lb, centre, exponent, sources, batch, work, field)
+                _expand(la, lb, from_a, from_b, exponent, e)
+                for m in range(na):
+                    for n in range(nb):
+                        value = charge * _contract(
+                            e, POWERS[_count(la - 1) + m], POWERS[_count(lb - 1) + n], field
+                        )
+                        for c in range(contractions[i]):
+                            for d in range(contractions[j]):
+                                out[offsets[i] + c * na + m, offsets[j] + d * nb + n] += (
+                                    value * coefficients[a, c] * coefficients[b, d]
+                                )
 
 
 @njit(cache=True, nogil=True, inline="always")
