@@ -10,6 +10,7 @@ which no batch repeats another's integrals.
 import logging
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Transformation:
         self._beta = integrals.beta
         self._on_diagonal = np.flatnonzero(integrals.alpha == integrals.beta)
         used, starts = np.unique(integrals.alpha, return_index=True)
-        self._rows = [slice(*ends) for ends in zip(starts, [*starts[1:], integrals.size], strict=True)]
+        self._rows = [slice(*ends) for ends in pairwise([*starts, integrals.size])]
         self._left = np.ascontiguousarray(coefficients[used].T)
         n_mo = coefficients.shape[1]
         p, q = np.tril_indices(n_mo)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -50,8 +51,7 @@ def split_ranked(
         default = min(max(o, 1) * max(n_virtual // n_occupied, 1), n_virtual)
         edges.append((o, _cut(particles, level, size, default, edges[-1][1], warnings)))
     edges.append((n_occupied, n_virtual))
-    steps = zip(edges, edges[1:], strict=False)
-    return [(holes.orbitals[:, i:o], particles.orbitals[:, a:v]) for (i, a), (o, v) in steps]
+    return [(holes.orbitals[:, i:o], particles.orbitals[:, a:v]) for (i, a), (o, v) in pairwise(edges)]
 
 
 def _cut(

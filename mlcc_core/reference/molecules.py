@@ -20,7 +20,6 @@ from mlcc_core.reference.repulsion import make_repulsion
 from mlcc_core.reference.scf import converge
 
 CHEAP_SHARE = 0.4  # of the cluster's AOs: a smaller molecule costs less than the iterations that it saves
-SURFACE_POINTS = 50  # per atom, at which a molecule's potential is fitted
 OPERATOR_BYTES = 100 * MB  # up to which the operators of a molecule's atomic moments are kept
 
 

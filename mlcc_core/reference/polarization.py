@@ -19,7 +19,7 @@ from pyscf.data import elements, radii
 from mlcc_core.errors import ConvergenceError
 from mlcc_core.records import Array, Cluster
 from mlcc_core.reference.hermite import multipole_fields
-from mlcc_core.reference.molecules import OPERATOR_BYTES, SURFACE_POINTS, Molecule, Monomer, split_molecules
+from mlcc_core.reference.molecules import OPERATOR_BYTES, Molecule, Monomer, split_molecules
 from mlcc_core.reference.operators import CHARGE_BATCH_BYTES, charge_positions
 from mlcc_core.reference.problem import Determinant
 from mlcc_core.reference.scf import DIIS_SIZE
@@ -29,9 +29,9 @@ logger = logging.getLogger(__name__)
 
 JOINT_ITERATIONS = 40
 SWEEPS = 40
+SURFACE_POINTS = 50  # per atom, at which a molecule's potential is fitted
 SURFACE_RADIUS = 1.7  # in van der Waals radii
-# They hold the moments of buried atoms, which the surface hardly sees, near zero.
-RESTRAINTS = (1e-6, 1e-6, 1e-6, 1e-6)
+RESTRAINT = 1e-6  # holds the moments of buried atoms, which the surface hardly sees, near zero
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Moments:
         arms = self.points[:, None] - mol.atom_coords()
         inverse = 1 / np.linalg.norm(arms, axis=2, keepdims=True)
         kernel = np.concatenate([inverse, arms * inverse**3], axis=2).reshape(len(arms), -1)
-        normal = kernel.T @ kernel / len(arms) + np.diag(np.tile(RESTRAINTS, mol.natm))
+        normal = kernel.T @ kernel / len(arms) + RESTRAINT * np.eye(4 * mol.natm)
         is_charge = np.tile([1.0, 0, 0, 0], mol.natm)
         solver = np.linalg.inv(np.block([[normal, is_charge[:, None]], [is_charge, 0.0]]))[:-1]
         self.fit = solver[:, :-1] @ kernel.T / len(arms)

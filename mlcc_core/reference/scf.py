@@ -75,6 +75,6 @@ def _extrapolate(
         if stalled == DIIS_PATIENCE:
             break
         rough = rough and error > rough_floor and stalled < 2
-        fock = diis.extrapolate(state.fock.ravel().copy(), state.commutator()).reshape(state.fock.shape)
+        fock = diis.extrapolate(state.fock.ravel(), state.commutator()).reshape(state.fock.shape)
         orbitals = np.linalg.eigh(fock)[1]
     return visited[0], False

@@ -21,7 +21,7 @@ ROUGH_NOISE = 6e-7  # a single-precision residual says little below this
 class DIIS:
     """Combines the last `size` vectors, with weights that sum to 1, so that their error is least."""
 
-    def __init__(self, size: int = 8, scratch: Scratch | None = None) -> None:
+    def __init__(self, size: int, scratch: Scratch | None = None) -> None:
         self._size, self._scratch = size, scratch
         self._overlaps = np.zeros((size, size))
         self._steps = 0
