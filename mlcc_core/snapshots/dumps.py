@@ -11,11 +11,8 @@ import numpy as np
 
 from mlcc_core.records import Array
 from mlcc_core.snapshots.blocks import BlockFormat, LineError, atom_count, filled_lines, numbers, skip_atoms
-from mlcc_core.snapshots.frame import Frame, Topology, cell_from_box
-from mlcc_core.snapshots.xyz import open_directions
+from mlcc_core.snapshots.frame import ANGSTROM_PER_NM, Frame, Topology, cell_from_box, open_directions
 from mlcc_core.textfiles import decode
-
-ANGSTROM_PER_NM = 10.0
 
 
 def _skip_gro(stream: IO[bytes]) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 
 from mlcc_core.records import Array
 
+ANGSTROM_PER_NM = 10.0
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
@@ -48,3 +50,10 @@ def cell_from_box(box: Any) -> Array | None:
     y = (cos_a - cos_b * cos_c) / max(sin_c, 1e-12)
     z = np.sqrt(max(1 - cos_b**2 - y**2, 0))
     return lengths[:, None] * np.array([[1, 0, 0], [cos_c, sin_c, 0], [cos_b, y, z]])
+
+
+def open_directions(cell: Array, periodic: Array) -> Array:
+    """The cell of a slab or wire: its images along the other directions lie out of all reach."""
+    cell = cell.copy()
+    cell[~periodic] = 1e4 * np.linalg.svd(cell[periodic])[2][periodic.sum() :]
+    return cell

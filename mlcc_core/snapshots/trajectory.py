@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from mlcc_core.errors import InputError
+from mlcc_core.snapshots.amber import AmberRestart, amber_angles
 from mlcc_core.snapshots.blocks import MAX_ATOMS, BlockReader
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.dumps import GRO, LAMMPS, PDB
 from mlcc_core.snapshots.frame import Frame, Reader, Topology
-from mlcc_core.snapshots.mdfiles import AmberRestart, LibraryReader, XdrReader, amber_angles, read_topology
+from mlcc_core.snapshots.mdfiles import LibraryReader, XdrReader, read_topology
 from mlcc_core.snapshots.xyz import XYZ, is_atom
 from mlcc_core.textfiles import decode, existing_file, read_bytes
 

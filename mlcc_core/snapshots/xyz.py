@@ -9,7 +9,7 @@ import numpy as np
 from mlcc_core.errors import InputError
 from mlcc_core.records import Array, Cluster
 from mlcc_core.snapshots.blocks import BlockFormat, LineError, atom_count, filled_lines, numbers, skip_atoms
-from mlcc_core.snapshots.frame import Frame, Topology
+from mlcc_core.snapshots.frame import Frame, Topology, open_directions
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, SYMBOLS
 from mlcc_core.textfiles import FilePath, decode, fields, number
 
@@ -139,13 +139,6 @@ def _lattice(comment: str, line: int) -> Array | None:
     if len(periodic) == 3 and not periodic.all():
         return open_directions(cell, periodic)
     return cell if cell.any() else None
-
-
-def open_directions(cell: Array, periodic: Array) -> Array:
-    """The cell of a slab or wire: its images along the other directions lie out of all reach."""
-    cell = cell.copy()
-    cell[~periodic] = 1e4 * np.linalg.svd(cell[periodic])[2][periodic.sum() :]
-    return cell
 
 
 XYZ = BlockFormat(_skip, _parse)
