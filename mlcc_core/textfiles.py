@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import glob
 import gzip
 import lzma
 import math
@@ -51,6 +52,16 @@ def existing_file(path: FilePath) -> Path:
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty.")
     return path
+
+
+def matching_files(pattern: str) -> list[Path]:
+    """The file `pattern`, or the files that it matches, with frame2 before frame10."""
+    path = Path(pattern).expanduser()
+    if path.exists():
+        return [path]
+    names = glob.glob(str(path))
+    names.sort(key=lambda name: ([int(w) if w.isdecimal() else w for w in re.split(r"(\d+)", name)], name))
+    return [Path(name) for name in names]
 
 
 def open_bytes(path: FilePath) -> IO[bytes]:

@@ -1,6 +1,5 @@
 """The frames of a file, or of a glob of one-frame files, in any format."""
 
-import glob
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +15,7 @@ from mlcc_core.snapshots.dumps import GRO, LAMMPS, PDB
 from mlcc_core.snapshots.frame import Frame, Reader, Topology
 from mlcc_core.snapshots.mdfiles import LibraryReader, XdrReader, read_topology
 from mlcc_core.snapshots.xyz import XYZ, is_atom
-from mlcc_core.textfiles import decode, existing_file, read_bytes
+from mlcc_core.textfiles import decode, existing_file, matching_files, read_bytes
 
 BLOCK_FORMATS = {"XYZ": XYZ, "GRO": GRO, "PDB": PDB, "LAMMPS": LAMMPS}
 ALIASES = {"EXTXYZ": "XYZ", "EXYZ": "XYZ", "ENT": "PDB", "NETCDF": "NC"} | dict.fromkeys(
@@ -24,16 +23,11 @@ ALIASES = {"EXTXYZ": "XYZ", "EXYZ": "XYZ", "ENT": "PDB", "NETCDF": "NC"} | dict.
 )
 
 
-def matching_files(pattern: str) -> list[Path]:
-    """The file `pattern`, or the files that it matches, with frame2 before frame10."""
-    path = Path(pattern).expanduser()
-    if path.exists() or not re.search(r"[*?[]", pattern):
-        return [existing_file(path)]
-    names = glob.glob(str(path))
-    if not names:
+def _frame_files(pattern: str) -> list[Path]:
+    files = matching_files(pattern)
+    if not files and re.search(r"[*?[]", pattern):
         raise InputError(f"No file matches {pattern}. A relative path starts from {Path.cwd()}.")
-    names.sort(key=lambda name: ([int(w) if w.isdecimal() else w for w in re.split(r"(\d+)", name)], name))
-    return [Path(name) for name in names]
+    return files if len(files) > 1 else [existing_file(files[0] if files else pattern)]
 
 
 def file_format(path: Path) -> str:
@@ -60,7 +54,7 @@ def file_format(path: Path) -> str:
 class Trajectory:
     def __init__(self, pattern: str, topology: str | None, cache: Cache) -> None:
         self._pattern, self._topology_file, self._cache = pattern, topology, cache
-        self._files = matching_files(pattern)
+        self._files = _frame_files(pattern)
 
     def __len__(self) -> int:
         return len(self._files) if len(self._files) > 1 else len(self._only_reader)

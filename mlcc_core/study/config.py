@@ -1,6 +1,5 @@
 """The study that a workflow's configuration describes."""
 
-import glob
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import yaml
 
 from mlcc_core.schema import Section, read_yaml
 from mlcc_core.study_settings import Study, System, load_study
+from mlcc_core.textfiles import matching_files
 
 FILE_KEYS = ("trajectory", "topology", "gas_phase", "point_charges")
 
@@ -26,12 +26,6 @@ def read_study(config: Mapping[str, Any], files: Sequence[Path], project: Path) 
     study = load_study(values, files[-1] if files else "config")
     folders = [Path(), *(file.parent for file in reversed(files)), project]
     return study.model_copy(update={"systems": [_located(system, folders) for system in study.systems]})
-
-
-def matching_files(name: str) -> list[Path]:
-    """The file `name`, or those that it matches as a pattern."""
-    path = Path(name).expanduser()
-    return [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path)))]
 
 
 def _located(system: System, folders: Sequence[Path]) -> System:
