@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mlcc_core.analysis import FEWEST_DEAR_FRAMES
+from mlcc_core.analysis import FEWEST_DEAR_FRAMES, GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
-from mlcc_core.analysis.shifts import GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.statistics import corrected
 
 

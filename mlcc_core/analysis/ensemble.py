@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mlcc_core.analysis import PHASES, Calculation, Curve, layout, shifts, spectra
+from mlcc_core.analysis import ON_SOLVENT, PHASES, Calculation, Curve, layout, shifts, spectra
 from mlcc_core.analysis.corrections import fill_correction
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.series import Series
@@ -128,7 +128,7 @@ def _fill_calculations(part: Part, series: Series, ensemble: xr.Dataset) -> None
 
 def _root_notes(part: Part) -> list[str]:
     roots = np.isfinite(part["energy_ev"])
-    solvent = part["hole_on_solute"] < spectra.ON_SOLVENT
+    solvent = part["hole_on_solute"] < ON_SOLVENT
     notes = []
     if solvent.any():
         notes.append(
@@ -149,7 +149,7 @@ def _traits(part: Part, band: int) -> list[str]:
         for name in ("oscillator_strength", "transfer_distance_angstrom", "particle_on_solute")
     )
     traits = []
-    if kept < spectra.ON_SOLVENT:
+    if kept < ON_SOLVENT:
         traits.append("mostly onto the solvent")
     if distance > CHARGE_TRANSFER_ANGSTROM:
         traits.append(f"charge transfer over {distance:.1f} Å")

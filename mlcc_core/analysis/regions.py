@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mlcc_core.analysis import SOLUTION, VACUUM
 from mlcc_core.analysis.naming import figure_stem
 from mlcc_core.analysis.statistics import estimate
 from mlcc_core.analysis.style import PHASE_COLOURS, band_panels, house_style, save, shown_bands, with_legend
@@ -47,7 +48,9 @@ def write_convergence(ensemble: xr.Dataset, sizes: Mapping[str, float], label: s
 def _shifts(part: xr.Dataset, band: int) -> Array:
     """Of each frame, for the counterpart of `band`. NaN where it is missing."""
     energies = part.band_energy_ev.values[..., part.counterpart.values == band]
-    return (energies[0] - energies[1])[:, 0] if energies.size else np.full(part.sizes["frame"], np.nan)
+    if not energies.size:
+        return np.full(part.sizes["frame"], np.nan)
+    return (energies[SOLUTION] - energies[VACUUM])[:, 0]
 
 
 def _common(shifts: Array) -> Array:

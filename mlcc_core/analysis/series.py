@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlcc_core.analysis import PHASES, Calculation
+from mlcc_core.analysis import ON_SOLVENT, PHASES, Calculation
 from mlcc_core.analysis.alignment import align
 from mlcc_core.analysis.bands import MAJORITY, NO_BAND, Bands, find_bands, match
 from mlcc_core.analysis.densities import Densities, Probe
@@ -128,7 +128,7 @@ class Series:
                 f"{entries[0].frame}. Check that it is the same molecule."
             )
 
-        eligible = [entry.roots["hole_on_solute"] >= MAJORITY for entry in entries]
+        eligible = [entry.roots["hole_on_solute"] >= ON_SOLVENT for entry in entries]
         found = find_bands(spool, [entry.phase for entry in entries], eligible)
         order = _by_energy(found, entries)
         numbers = np.zeros(len(found.templates) + 1, dtype=int)  # NO_BAND indexes the last, which stays 0

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from mlcc_core.analysis import PHASES
+from mlcc_core.analysis import GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.statistics import estimate, running
 from mlcc_core.records import Array
 from mlcc_core.store import CONVERGED
 
-SOLUTION, VACUUM, GAS = (PHASES.index(phase) for phase in ("solution", "vacuum", "gas"))
 LOW_CONFIDENCE = 0.6
 FEW_FRAMES = 10  # independent ones; with 10 the standard error is itself uncertain by a quarter
 TARGET_ERROR_EV = 0.01

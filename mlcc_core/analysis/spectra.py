@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from mlcc_core.analysis import PHASES, Curve
+from mlcc_core.analysis import ON_SOLVENT, PHASES, Curve
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.shifts import of_band
 from mlcc_core.analysis.statistics import estimate
@@ -17,7 +17,6 @@ POINTS_PER_WIDTH = 20
 MARGIN = 2.5  # widths beyond the outermost line, where it has fallen to 3e-8
 BATCH = 200_000  # frames × roots × energies held at once
 DARK = 1e-7  # a mean strength below this is convergence noise, and has no line shape
-ON_SOLVENT = 0.5
 MEASURED_REACH_EV = 1.0  # beyond the computed lines, up to which a measured spectrum is drawn
 
 
