@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from mlcc_core.options import CholeskyOptions, PartitionOptions, ReferenceOptions, SolveOptions
+from mlcc_core.records import CORRELATED_REGIONS
 from mlcc_core.schema import (
     ANY_CASE,
     NUMERIC,
@@ -27,7 +28,6 @@ from mlcc_core.schema import (
 )
 from mlcc_core.textfiles import FilePath
 
-LEVELS = ("ccsd", "cc2", "ccs")
 TRANSITION_TYPES = ("cnto-approx", "cnto", "nto")
 MAX_STATES = 500
 DEFAULT_TOLERANCE_EV = 0.03
@@ -172,7 +172,7 @@ class Method(Section):
     def correlated_levels(self) -> list[str]:
         """The coupled cluster levels, highest first. Hartree-Fock has none."""
         if self.model == "mlccsd":
-            return [level for level in LEVELS if level in (self.levels or ["ccs", "ccsd"])]
+            return [level for level in CORRELATED_REGIONS if level in (self.levels or ["ccs", "ccsd"])]
         return {"hf": [], "mlcc2": ["cc2", "ccs"]}.get(self.model, [self.model])
 
     def cluster_options(self) -> ClusterOptions:
@@ -285,9 +285,9 @@ class Method(Section):
         levels, given = self.correlated_levels, self.regions.given()
         allowed = levels
         if len(levels) > 1 and self.orbitals.type in TRANSITION_TYPES:
-            allowed = list(LEVELS[LEVELS.index(levels[0]) :])
+            allowed = list(CORRELATED_REGIONS[CORRELATED_REGIONS.index(levels[0]) :])
         for name in given:
-            if name in LEVELS and name not in allowed:
+            if name in CORRELATED_REGIONS and name not in allowed:
                 raise ValueError(
                     f"regions.{name}: this {self.model} model has no {name} level. Name the region "
                     f"{' or '.join(levels or ['hf'])}, or choose a model and `levels` with {name}."

@@ -6,7 +6,7 @@ from pyscf.data import elements, radii
 from pyscf.data.nist import BOHR
 from scipy.interpolate import make_interp_spline
 
-from mlcc_core.orbitals.localized import BOND_TOLERANCE
+from mlcc_core.analysis.alignment import Geometry
 from mlcc_core.records import Array
 
 SPACING = 0.18  # ångström between computed points
@@ -99,8 +99,7 @@ def _molecule(symbols: Array, positions: Array, solute: Array, x: Array, y: Arra
         (centre, 0.1 + 0.25 * size, ATOMS.get(symbol, OTHER_ATOMS))
         for centre, size, symbol in zip(positions, sizes, symbols, strict=True)
     ]
-    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
-    for first, second in np.argwhere(np.tril(distances < BOND_TOLERANCE * (sizes[:, None] + sizes), -1)):
+    for first, second in np.argwhere(np.tril(Geometry(symbols.tolist(), positions).bonds, -1)):
         balls += [(centre, 0.08, BONDS) for centre in np.linspace(positions[first], positions[second], 50)]
     image, depth = np.ones((len(x), len(y), 3)), np.full((len(x), len(y)), np.inf)
     for centre, radius, colour in balls:

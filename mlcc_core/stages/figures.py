@@ -6,5 +6,4 @@ from mlcc_core.analysis.figures import write_figures
 
 
 def run(ensemble: Path, output: Path) -> None:
-    output.mkdir(parents=True, exist_ok=True)
     write_figures(ensemble, output)
