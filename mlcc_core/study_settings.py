@@ -54,7 +54,7 @@ class System(Section):
     trajectory: FileName
     topology: FileName | None = None
     solute: Atoms | None = None
-    charge: Integer | None = None  # None: the topology's, or else 0
+    charge: Integer | None = None  # None: the topology's, or that of single-atom ions in a cell, or 0
     frames: Frames = Field(default_factory=Frames)
     gas_phase: FileName | None = None
     gas_frames: Frames = Field(default_factory=Frames)

@@ -1,17 +1,7 @@
 """From finished calculations to bands, shifts, spectra, tables, figures and the report.
 
-Each step has a module of its own, so that a job imports only what it uses. All paths are `Path`s.
-
-    ensemble.write_ensemble(calculations, store, settings, broadening_ev, measured)
-    tables.write_tables(store, excitations_csv, shifts_csv, spectra_csv)
-    figures.write_figures(store, directory)
-    pictures.write_pictures(store, read_result, orbitals)
-    report.write_report(store, [directory, orbitals], html)
-
-`calculations` is an iterable of `Calculation`, failed ones included, in any order. It is read once and
-no item is kept, so pass a generator that loads them one by one. `settings` is `Study.model_dump()`.
-`store` is the ensemble's zarr store. `directory` receives every figure as PNG and PDF; their number
-depends on the results. The report embeds the PNG files.
+Each step has a module of its own, so that a job imports only what it uses: `ensemble` writes the
+store that `tables`, `figures`, `pictures` and `report` read.
 """
 
 from dataclasses import dataclass

@@ -43,8 +43,9 @@ def build_ensemble(
     measured: Measured | None = None,
     compared_with: str | None = None,
 ) -> xr.Dataset:
-    """`broadening_ev` is the full width at half maximum of each root's Gaussian line.
+    """`calculations` come in any order, failed ones included. None is kept, so a generator can load them.
 
+    `settings` is `Study.model_dump()`, and `broadening_ev` the full width at half maximum of each line.
     Each band gets a `counterpart` in the method `compared_with`, or in the cheap one of its correction.
     """
     curves = {system["name"]: (measured or {}).get(system["name"], {}) for system in settings["systems"]}

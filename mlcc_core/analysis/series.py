@@ -17,7 +17,7 @@ from mlcc_core.errors import InputError
 from mlcc_core.records import CORRELATED_REGIONS, Array
 from mlcc_core.result import Result
 
-ANCHOR_PHASES = ("vacuum", "solution", "gas")  # the trajectory's atom numbers come before the gas file's
+ANCHOR_PHASES = ("vacuum", "solution", "gas")  # the anchor is the earliest frame of the first with roots
 NOTABLE_MIXING = 0.1  # mean squared overlap of a band's members with another band
 
 

@@ -119,7 +119,7 @@ def _fill_band(part: Part, phase: int, band: int, grid: Array, window: Array, wi
 
 
 def _maximum(grid: Array, curve: Array) -> tuple[float, float]:
-    """The top of the parabola through the three highest points."""
+    """The top of the parabola through the highest point and its two neighbours."""
     top = int(np.clip(curve.argmax(), 1, len(curve) - 2))
     slope = (curve[top + 1] - curve[top - 1]) / 2
     curvature = curve[top + 1] - 2 * curve[top] + curve[top - 1]

@@ -2,9 +2,9 @@
 
     snapshot → reference → cholesky → partition → solve → ensemble → tables, figures, orbitals → report
 
-`mlcc single` and `calculate` call the same functions, with their stores in a temporary folder. A stage
-that does not converge records why in its store, and so does each stage that reads such a store.
+`mlcc single` and `calculate` call the same functions, through `chain`. A stage that does not converge
+records why in its store, and so does each stage that reads such a store.
 """
 
-# Raise this with any change that alters a stored number: it is part of the name of every store.
+# Raise this with any change that alters a stored number: it enters the name of every store but a snapshot.
 NUMERICS_VERSION = 4
