@@ -20,6 +20,7 @@ dependencies:
   - snakemake>=9
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.7
+  - tabulate>=0.9
   - threadpoolctl>=3.5
   - xarray>=2025.6
   - zarr>=3.1

@@ -2,6 +2,7 @@
 
 import math
 import os
+import platform
 import re
 import time
 from collections.abc import Iterator
@@ -76,6 +77,12 @@ def multiplication_rate(threads: int) -> float:
             np.matmul(left, right, out=product)
             seconds.append(time.perf_counter() - start)
     return 2 * edge**3 / min(seconds)
+
+
+def processor() -> str:
+    file = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.+)", file.read_text()) if file.exists() else []
+    return names[0] if names else platform.machine()
 
 
 def format_seconds(seconds: float) -> str:

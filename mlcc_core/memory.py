@@ -2,7 +2,10 @@
 
 import ctypes
 import math
+import re
+import resource
 import sys
+from pathlib import Path
 
 import psutil
 
@@ -16,6 +19,13 @@ def resident() -> int:
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
     return psutil.Process().memory_info().rss
+
+
+def peak_resident() -> int:
+    """The most bytes that this process has held. On Linux, getrusage would count its parent's too."""
+    if sys.platform == "linux":
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def spare(budget: int, needed: int, step: str) -> int:

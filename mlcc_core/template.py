@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parent
 SNAKEFILE = str(ROOT / "workflow" / "Snakefile")
 
-COPIED = ("config/*", "profiles/*/config.yaml", "data/acetone*.xyz", "data/acetone_water.*")
+COPIED = ("config/*", "profiles/*/config.yaml", "data/**/*.xyz", "data/*_water.pdb", "data/*_water.xtc")
 
 # The rules call the package's private functions, so a copy of them would not survive an upgrade.
 STUDY_SNAKEFILE = """\

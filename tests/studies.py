@@ -49,6 +49,12 @@ def snakemake(folder, *options, **changes):
     return done.returncode, done.stdout + done.stderr
 
 
+def run_snakemake(*arguments, cwd=ROOT):
+    words = [sys.executable, "-m", "snakemake", *arguments, "--cores", "1"]
+    done = subprocess.run(words, cwd=cwd, capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
 def jobs(folder, *options, **changes):
     status, output = snakemake(folder, *options, **changes)
     assert status == 0, output

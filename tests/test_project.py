@@ -14,13 +14,13 @@ ROOT = Path(__file__).parents[1]
 
 # A module may import from its own layer and from those below it.
 LAYERS = [
-    {"__init__", "cli", "api", "printout", "study", "template"},
+    {"__init__", "cli", "api", "printout", "study", "reproduce", "template"},
     {"stages"},
     {"analysis", "snapshots"},
     {"settings", "study_settings", "schema", "textfiles", "result", "console", "machine"},
     {"cc", "character", "cholesky", "molecule", "orbitals", "reference"},
     {"solvers", "scratch", "sums", "checkpoints", "store", "chunked"},
-    {"records", "options", "memory", "errors"},
+    {"records", "options", "memory", "stopwatch", "errors"},
 ]
 
 

@@ -61,7 +61,8 @@ def test_exact_hartree_fock(cluster, n_frozen):
 
 
 @pytest.mark.parametrize("room", [0, 10**9], ids=["direct", "stored"])
-def test_exact_repulsion_of_one_density_after_another(room):
+def test_exact_repulsion_of_one_density_after_another(room, monkeypatch):
+    monkeypatch.setattr("mlcc_core.reference.exact.SMALL_BASIS", 0)
     mol = mole_of(cluster_of(WATER))
     repulsion, integrals = ExactRepulsion(mol, room), mol.intor("int2e")
     for orbitals in np.random.default_rng(0).normal(size=(2, mol.nao, 3)):

@@ -48,3 +48,14 @@ def test_a_turning_point_is_not_convergence():
 
     sizes, error = grow(rankings, ["cc2", "ccs"], 0.03, energies_of)
     assert abs(errors[sizes["cc2"]["occupied"]]) < error < 0.03
+
+
+def test_weight_that_keeps_a_core_hole_active_does_not_loosen_the_tolerance():
+    weights = 0.5 ** np.arange(30)
+
+    def chosen(on_top):
+        holes = Ranking("occupied", np.eye(30), weights + on_top * np.eye(30)[0], np.zeros(29, bool))
+        particles = Ranking("virtual", np.eye(30), weights, np.zeros(29, bool))
+        return grow([holes, particles], ["cc2", "ccs"], 0.03, lambda sizes: np.ones(1))
+
+    assert chosen(6.0) == chosen(0.0)

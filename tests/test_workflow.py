@@ -15,7 +15,7 @@ import mlcc_core
 
 pytestmark = pytest.mark.xdist_group("workflow")
 
-ANALYSIS = dict.fromkeys(["ensemble", "tables", "figures", "orbitals", "report"], 1)
+ANALYSIS = dict.fromkeys(["ensemble", "csv_files", "figures", "orbitals", "report"], 1)
 CHAIN = ["snapshot", "reference", "cholesky", "partition", "solve"]
 
 

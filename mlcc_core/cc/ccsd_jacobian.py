@@ -11,6 +11,7 @@ from mlcc_core.cc.jacobian import SharedTerms
 from mlcc_core.cc.ladder import BLOCK_BYTES, Ladder
 from mlcc_core.cc.tensors import batches, contract, exchanged, spin_adapted, symmetrised
 from mlcc_core.records import Array
+from mlcc_core.stopwatch import part
 
 
 class CCSDJacobian:
@@ -64,14 +65,21 @@ class CCSDJacobian:
             W += contract("jkc,kcib->ijb", g_kiKc, swapped)
             W -= contract("jidc,bdc->ijb", x_ijcd, contract("bdJ,cJ->bdc", L_vv, L_Kc))
 
+    @part("ccsd product")
     def right(self, singles: Array, doubles: list[Array]) -> tuple[Array, list[Array]]:
         """A times each of the trial vectors. The list `doubles` is reused for the result."""
-        s, shared, i, a = self.space, self.shared, self.i, self.a
+        shared = self.shared
         fock_bar, L_bar = shared.open(singles)
         y = np.stack([contract("iajb,jbJ->iaJ", spin_adapted(r), shared.L_ov) for r in doubles])
         sigma1 = shared.close(fock_bar, y)
         del y
+        return sigma1, self._doubles_rows(singles, doubles, fock_bar, L_bar)
 
+    @part("ccsd")
+    def _doubles_rows(
+        self, singles: Array, doubles: list[Array], fock_bar: Array, L_bar: Array
+    ) -> list[Array]:
+        s, shared, i, a = self.space, self.shared, self.i, self.a
         ladders = self.ladder.apply([r[i, :, i] for r in doubles])
         halves = np.zeros((len(singles), s.o_t, s.v_t, s.o_t, s.v_t), shared.dtype)
         for D, fetch in self.W_Dajb:
@@ -95,7 +103,7 @@ class CCSDJacobian:
                 self._add_fock_terms(half, r, shared.fock)
                 doubles[m] = symmetrised(half)
                 doubles[m][s.ccsd_block] = ladder
-        return sigma1, doubles
+        return doubles
 
     def left(self, singles: Array, doubles: list[Array]) -> tuple[Array, list[Array]]:
         """Aᵀ times each of the trial vectors: the lines of `right`, transposed one by one."""

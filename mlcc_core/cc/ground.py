@@ -15,6 +15,7 @@ from mlcc_core.cc.vectors import Vectors
 from mlcc_core.checkpoints import Checkpoint
 from mlcc_core.records import Array
 from mlcc_core.solvers.diis import find_root
+from mlcc_core.stopwatch import part
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Residual:
             L_ov = self.L_ov.astype(np.float64, copy=False)
             self.g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", L_ov, L_ov)))
 
+    @part("iteration")
     def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64) -> Array:
         """The packed residual, with its products in precision `dtype`.
 
@@ -99,6 +101,7 @@ class Residual:
         x2[s.ccsd_block] = unknown
         return x2
 
+    @part("ccsd")
     def _doubles_residual(self, t1: Array, x2: Array, u2: Array, L_oo: Array, Z: Array, fock: Array) -> Array:
         """The CCSD doubles residual. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
         s, dtype = self.space, x2.dtype

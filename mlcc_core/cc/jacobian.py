@@ -18,6 +18,7 @@ from mlcc_core.cc.ground import GroundState
 from mlcc_core.cc.tensors import commutator, spin_adapted
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.records import Array
+from mlcc_core.stopwatch import part
 
 
 class SharedTerms:
@@ -100,6 +101,7 @@ class FoldedJacobian:
     def __init__(self, shared: SharedTerms, core: Sequence[int] = ()) -> None:
         self.shared, self.core = shared, core
 
+    @part("folded product")
     def right(self, singles: Array, frequencies: Array) -> tuple[Array, Array]:
         shared = self.shared
         fock_bar, L_bar = shared.open(singles)

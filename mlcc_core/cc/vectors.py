@@ -15,6 +15,7 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, contract, dress, triangle_places
 from mlcc_core.records import Array
 from mlcc_core.scratch import Scratch
+from mlcc_core.stopwatch import part
 
 BLOCK_BYTES = 16 * 2**20
 
@@ -53,8 +54,8 @@ class Vectors:
         def blocks() -> Iterator[Array]:
             for first in range(0, count, step):
                 packed = source[first : first + step].astype(dtype, copy=False)
-                for part in batches(len(packed), most):
-                    block = np.take(packed[part], place, axis=1)
+                for rows in batches(len(packed), most):
+                    block = np.take(packed[rows], place, axis=1)
                     yield block if rotations is None else _rotate(block, *rotations)
 
         return cls(blocks(), space, scratch)
@@ -92,6 +93,7 @@ class Vectors:
             result[..., J] = block.T
         return result
 
+    @part("response")
     def respond(self, singles: Array, width: int) -> tuple[Array, Array]:
         """The two-electron response to `singles` R[m,K,C].
 
@@ -124,6 +126,7 @@ class Vectors:
             singles += half.reshape(len(singles), -1) @ L.reshape(-1, s.n)[:, s.virtual]
         return singles.reshape(m, s.n_occupied, s.n_virtual)
 
+    @part("doubles field")
     def doubles_field(self, y: Array) -> Array:
         """What doubles add to the Fock matrix, from Y[m,i,a,J] = Σ u[i,a,j,b] L[J,j,b].
 

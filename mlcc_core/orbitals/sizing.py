@@ -33,7 +33,7 @@ def grow(
 
     `rankings` are of the holes and the particles, and `energies_of` solves for the states in question.
     """
-    tails = {ranking.kind: _tails(ranking) for ranking in rankings}
+    tails = _tails(rankings)
     whole = {kind: len(tail) - 1 for kind, tail in tails.items()}
     left_out: list[float] = []
     energies: list[Array] = []
@@ -62,11 +62,12 @@ def grow(
             return sizes, error
 
 
-def _tails(ranking: Ranking) -> Array:
-    """The share of the weight that is left out when 0, 1, 2, ... orbitals are kept."""
-    assert ranking.weights is not None
-    weights = ranking.weights.clip(min=1e-12)
-    return np.append(np.cumsum(weights[::-1])[::-1], 0.0) / weights.sum()
+def _tails(rankings: Sequence[Ranking]) -> dict[str, Array]:
+    """The share of the states' weight that is left out when 0, 1, 2, ... orbitals of a kind are kept."""
+    weights = {ranking.kind: np.asarray(ranking.weights).clip(min=1e-12) for ranking in rankings}
+    # Holes and particles weigh the same, but for what core holes get on top to keep them active.
+    total = min(each.sum() for each in weights.values())
+    return {kind: np.append(np.cumsum(each[::-1])[::-1], 0.0) / total for kind, each in weights.items()}
 
 
 def _count(ranking: Ranking, tails: Array, allowed: float) -> int:

@@ -27,14 +27,14 @@ def _convert(text: str, kind: Any) -> Any:
     return kind(**value) if isinstance(kind, type) and dataclasses.is_dataclass(kind) else value
 
 
-def run_job(words: Sequence[str]) -> None:
+def run_job(words: Sequence[str], package: str = "mlcc_core.stages") -> None:
     stage, *pairs = words
     texts = dict(pair.split("=", 1) for pair in pairs)
     prepare_threads(int(texts.pop("threads")))
     show_progress()
     # Modules are never garbage, and searching them for it costs a seventh of a job's start-up and exit.
     gc.disable()
-    run = import_module(f"mlcc_core.stages.{stage}").run
+    run = import_module(f"{package}.{stage}").run
     gc.freeze()
     gc.enable()
     kinds = get_type_hints(run)

@@ -22,6 +22,7 @@ from mlcc_core.stages.costs import check_budget, estimate_costs
 from mlcc_core.stages.keys import KEY_LENGTH, stage_settings, store_key
 from mlcc_core.stages.levels import without_levels
 from mlcc_core.stages.snapshot import fingerprint_of
+from mlcc_core.stopwatch import part
 
 STAGES = {
     "reference": reference,
@@ -64,7 +65,8 @@ def run_chain(
             if stage == "reference" and rhf is not None:
                 _adopt(rhf, method, *stores)
             else:
-                STAGES[stage].run(*stores, **settings, **_resources(stage, keys[-1], memory, work))
+                with part(stage):
+                    STAGES[stage].run(*stores, **settings, **_resources(stage, keys[-1], memory, work))
         return store.read(stores[-1], Result)
 
 

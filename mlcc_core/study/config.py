@@ -6,6 +6,7 @@ from typing import Any
 
 import yaml
 
+from mlcc_core.reproduce import TARGETS
 from mlcc_core.schema import Section, read_yaml
 from mlcc_core.study_settings import Study, System, load_study
 from mlcc_core.textfiles import matching_files
@@ -14,27 +15,35 @@ FILE_KEYS = ("trajectory", "topology", "gas_phase", "point_charges")
 
 
 def read_study(config: Mapping[str, Any], files: Sequence[Path], project: Path) -> Study:
-    """`config` was merged from `files`, the last of which counts most, and from the command line.
+    """`config` was merged from `files`, the last of which counts most, and from the command line."""
+    values = {key: value for key, value in read_strictly(config, files).items() if key not in TARGETS}
+    study = load_study(values, files[-1] if files else "config")
+    folders = search_path(files, project)
+    return study.model_copy(update={"systems": [_located(system, folders) for system in study.systems]})
 
-    A relative path is looked for in the working directory, beside each file, and in `project`.
-    """
+
+def read_strictly(config: Mapping[str, Any], files: Sequence[Path]) -> dict[str, Any]:
+    """Plain YAML reads 010 as eight and lets a repeated key pass. Our reader is that of `mlcc single`."""
     values = dict(config)
     for file in files:
-        # Plain YAML reads 010 as eight and lets a repeated key pass. Our reader is that of `mlcc single`.
         strict, plain = read_yaml(file), yaml.safe_load(file.read_bytes())
         values |= {key: strict[key] for key in strict if key in config and plain.get(key) == config[key]}
-    study = load_study(values, files[-1] if files else "config")
-    folders = [Path(), *(file.parent for file in reversed(files)), project]
-    return study.model_copy(update={"systems": [_located(system, folders) for system in study.systems]})
+    return values
+
+
+def search_path(files: Sequence[Path], project: Path) -> list[Path]:
+    """A relative path is looked for in the working directory, beside each config file, and in `project`."""
+    return [Path(), *(file.parent for file in reversed(files)), project]
+
+
+def locate(name: str, folders: Sequence[Path]) -> str:
+    places = (str(folder / Path(name).expanduser()) for folder in folders)
+    return next(filter(matching_files, places), name)
 
 
 def _located(system: System, folders: Sequence[Path]) -> System:
     def found(section: Section, keys: Iterable[str]) -> dict[str, Any]:
-        names = {key: name for key in keys if (name := getattr(section, key))}
-        places = {
-            key: [str(folder / Path(name).expanduser()) for folder in folders] for key, name in names.items()
-        }
-        return {key: next(filter(matching_files, places[key]), name) for key, name in names.items()}
+        return {key: locate(name, folders) for key in keys if (name := getattr(section, key))}
 
     measured = system.measured.model_copy(update=found(system.measured, ("solution", "gas")))
     return system.model_copy(

@@ -21,12 +21,11 @@ rule ensemble:
         calculations=plan.calculations,
         settings=study.model_dump(),
         measured=plan.measured,
-        numerics=NUMERICS_VERSION,
     script:
         "../scripts/gather.py"
 
 
-rule tables:
+rule csv_files:
     input:
         ensemble=rules.ensemble.output.store,
     output:
@@ -34,9 +33,9 @@ rule tables:
         shifts=report("results/shifts.csv", caption="../report/shifts.rst", category="Tables"),
         spectra=report("results/spectra.csv", caption="../report/spectra.rst", category="Tables"),
     log:
-        "results/logs/tables.log",
+        "results/logs/csv_files.log",
     benchmark:
-        "results/benchmarks/tables.tsv"
+        "results/benchmarks/csv_files.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -150,3 +149,22 @@ rule convergence:
         settings=study.model_dump(),
     script:
         "../scripts/gather.py"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.csv_files.output,
+        rules.report.output,
+
+
+onstart:
+    shutil.rmtree(PARTIAL, ignore_errors=True)
+
+
+onerror:
+    analyse_what_finished()
+
+
+onsuccess:
+    warn_of_failures(rules.ensemble.output.index_table)

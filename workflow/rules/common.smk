@@ -1,38 +1,29 @@
-import csv
 import json
 import os
-import shutil
 import sys
-from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 
-from mlcc_core.console import REFUSED, exit_status, show_progress
+from snakemake.cli import get_argument_parser
+
+from mlcc_core.console import REFUSED, show_progress
 from mlcc_core.errors import InputError
 from mlcc_core.machine import memory_budget
 from mlcc_core.memory import MB
-from mlcc_core.stages import NUMERICS_VERSION
-from mlcc_core.stages.keys import KEY_LENGTH
-from mlcc_core.study.config import read_study
-from mlcc_core.study.plan import PILOT_FRAMES, STORE, Address, plan_study
+from mlcc_core.reproduce import TARGETS
+from mlcc_core.reproduce.plan import OUTCOME, plan_target
+from mlcc_core.study.config import read_strictly, search_path
 from mlcc_core.template import ROOT
 
 CONFIG = Path("config", "config.yaml")
 PROJECT = Path(workflow.basedir) if Path(workflow.basedir, CONFIG).exists() else ROOT
 ENVIRONMENT = str(ROOT / "environment.yml")
-FRAME_LOG = "results/logs/{system}/{phase}/{frame}/{stage}-{key}.log"
-FRAME_BENCHMARK = "results/benchmarks/{system}/{phase}/{frame}/{stage}-{key}.tsv"
-PARTIAL = Path("results", "partial")
-SURVEY = ".snakemake/survey"
 LIGHT_JOB_MB = 1000  # for reading a trajectory and for the analysis, which take no budget
 LIGHT_JOB_MINUTES = 60
 SNAKEMAKE_MB = 600  # for its own processes inside a batch job
 
 # The jobs call `python`, which must be the one that runs Snakemake even if its environment is not active.
 os.environ.update(PATH=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()]))
-
-
-def default_config():
-    return CONFIG if CONFIG.exists() else PROJECT / CONFIG
 
 
 def memory_limit_mb():
@@ -63,140 +54,76 @@ def cores_here():
     return min(settings.cores or 1, settings.local_cores or sys.maxsize)
 
 
-def load_plan():
-    """A refusal is one message, given before any job starts."""
-    show_progress()
-    try:
-        files = [Path(file) for file in [*defaults, *workflow.overwrite_configfiles]]
-        study = read_study(config, files, PROJECT)
-        plan = plan_study(study, Path(SURVEY), cores_here())
-        if not workflow.remote_exec:
-            plan.check_memory(memory_limit_mb() * MB)
-            logger.info(plan.overview())
-    except InputError as error:
-        refuse(error)
-    return study, plan
-
-
 def refuse(reason):
     print(f"Error: {reason}", file=sys.stderr)
     sys.exit(REFUSED)
 
 
-def trial_stores(wildcards):
-    if not plan.trials:
-        refuse("the study has no `convergence`. Add, say, `convergence: {region: hf, sizes: [6, 12, 24]}`.")
-    return sorted({entry["store"] for entry in plan.trials})
+@cache
+def command_line():
+    """Snakemake tells a workflow what was asked of it only after it has been read."""
+    is_snakemake = "snakemake" in Path(sys.argv[0]).parts[-2:]
+    return get_argument_parser().parse_known_args(sys.argv[1:] if is_snakemake else [])[0]
 
 
-def planned(wildcards):
-    return plan.jobs[Address(**wildcards)]
+def wants_study():
+    """The paper's targets have settings of their own, and need no survey of the study's trajectories."""
+    asked = command_line()
+    targets = {*asked.targets, *(job.rulename for job in asked.target_jobs)}
+    return not targets or not targets <= {*TARGETS, "case"}
 
 
-def stores_read(wildcards):
-    return {"bare_solute": []} | {name: job.store for name, job in planned(wildcards).inputs.items()}
+@cache
+def target_plan(target):
+    files = [Path(file) for file in workflow.overwrite_configfiles]
+    source = files[-1] if files else "config"
+    try:
+        values, folders = read_strictly(config, files), search_path(files, PROJECT)
+        found = plan_target(target, values, source, folders, workflow.cores)
+        if not workflow.remote_exec:
+            logger.info(found.overview())
+            if not workflow.dryrun:
+                found.check_memory(memory_limit_mb() * MB)
+    except InputError as error:
+        refuse(error)
+    return found
 
 
-def pilot_stores(wildcards):
-    return json.dumps([job.store for job in planned(wildcards).inputs.values() if job.stage == "pilot"])
+def outcomes(wildcards):
+    return target_plan(wildcards.target).outcomes
 
 
-def setting(name):
-    return lambda wildcards: json.dumps(planned(wildcards).settings[name], sort_keys=True, default=asdict)
+def outcomes_in_order(wildcards):
+    return json.dumps(outcomes(wildcards))
 
 
-def recipe(name):
-    """A setting whose change alone repeats nothing, since the store's name vouches for its content.
-
-    Snakemake does not compare the params of functions that take `output`.
-    """
-    return lambda wildcards, output: setting(name)(wildcards)
+def target_settings(wildcards):
+    return target_plan(wildcards.target).settings.model_dump_json()
 
 
-def checkpoints(wildcards, output):
-    """Not a declared output, since Snakemake deletes those when a job fails."""
-    return planned(wildcards).checkpoints
+def planned_case(wildcards):
+    return target_plan(wildcards.target).cases[wildcards.key]
 
 
-def keep_checkpoints(wildcards, output):
-    return json.dumps(study.keep_tensors)
+def case_job(wildcards):
+    return planned_case(wildcards).job
 
 
-def named(pattern, stage):
-    return pattern.replace("{stage}", stage)
+def case_recipe(wildcards, output):
+    """The key vouches for the case. Snakemake does not compare the params of functions that take `output`."""
+    return planned_case(wildcards).model_dump_json()
 
 
-def tensors(pattern):
-    return directory(pattern) if study.keep_tensors else temp(directory(pattern))
+def case_memory(wildcards):
+    """All that there is, less Snakemake's own inside a batch job."""
+    return memory_limit_mb() - SNAKEMAKE_MB * workflow.remote_exec
 
 
-def keys_to_compute(stage):
-    """A pattern for the key of every store but those that are to be left as they are."""
-    forced = workflow.dag_settings and (workflow.dag_settings.forceall or workflow.dag_settings.forcerun)
-    finished = [] if forced else sorted(plan.finished_keys(stage))
-    return "".join(f"(?!{key})" for key in finished) + "[0-9a-f]" * KEY_LENGTH
+def case_runtime(wildcards, attempt):
+    return attempt * (
+        LIGHT_JOB_MINUTES + round(4 * target_plan(wildcards.target).seconds(wildcards.key) / 60)
+    )
 
 
-def frame_threads(wildcards):
-    """Frames side by side beat threads within one, so only cores that would idle become threads."""
-    return workflow.cores if workflow.remote_exec or submits_jobs() else max(1, workflow.cores // n_solvated)
-
-
-def pilot_threads(wildcards):
-    """Every other frame waits for the pilots, so they share all cores."""
-    return max(1, workflow.cores // PILOT_FRAMES, frame_threads(wildcards))
-
-
-def frame_memory(wildcards, threads, attempt):
-    """On one computer, the job's share by its cores or its estimated need. In a batch job, what it asked for."""
-    job, limit = planned(wildcards), memory_limit_mb()
-    request = min(limit, attempt * job.memory_to_request(threads) // MB + SNAKEMAKE_MB)
-    if workflow.remote_exec:
-        return max(request - SNAKEMAKE_MB, job.least_memory // MB)
-    if submits_jobs():
-        return request
-    return min(limit, attempt * max(limit * threads // workflow.cores, job.least_memory // MB))
-
-
-def frame_runtime(wildcards, threads, attempt):
-    return attempt * planned(wildcards).minutes_allowed(threads)
-
-
-def warn_of_failures(index_table):
-    if os.path.exists(index_table):
-        with open(index_table, encoding="utf-8") as file:
-            reasons = [row["reason"] for row in csv.DictReader(file)]
-        if failed := sum(map(bool, reasons)):
-            logger.warning(
-                f"{failed} of {len(reasons)} calculations did not converge and are left out: see {index_table}."
-            )
-
-
-def analyse_what_finished():
-    """Snakemake skips the analysis if one calculation is missing, so this does it without those."""
-    finished = sum(os.path.exists(entry["store"]) for entry in plan.calculations)
-    if 0 < finished < len(plan.calculations):
-        from mlcc_core.stages import partial
-
-        counts = f"{finished} of {len(plan.calculations)} calculations have finished"
-        logger.warning(f"{counts}. Their averages go to {PARTIAL}/. Run again to try the others.")
-        exit_status(lambda: partial.run(plan.calculations, study.model_dump(), plan.measured, PARTIAL))
-
-
-# The example must not leak into a study that is complete without it.
-defaults = [] if {"systems", "methods"} <= {str(key).lower() for key in config} else [default_config()]
-for file in defaults:
-
-    configfile: file
-
-
+show_progress()
 share_limits()
-study, plan = load_plan()
-n_solvated = plan.count_solvated()
-
-
-wildcard_constraints:
-    system="[^/]+",
-    phase="solution|vacuum|gas",
-    frame=r"\d+",
-    key="[0-9a-f]+",

@@ -1,6 +1,13 @@
 # The way of one frame. Later stages have priority, so that few stores of vectors exist at one time.
 
 
+wildcard_constraints:
+    system="[^/]+",
+    phase="solution|vacuum|gas",
+    frame=r"\d+",
+    key="[0-9a-f]+",
+
+
 rule snapshot:
     """Cut the cluster of one frame. The key is a digest of that cluster, so it follows the trajectory."""
     output:

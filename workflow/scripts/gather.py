@@ -10,5 +10,5 @@ job = snakemake  # noqa: F821
 sys.stdout = sys.stderr = open(job.log[0], "w", buffering=1, encoding="utf-8")  # noqa: SIM115
 show_progress()
 run = import_module(f"mlcc_core.stages.{job.params.stage}").run
-arguments = {name: value for name, value in job.params.items() if name not in ("stage", "numerics")}
+arguments = {name: value for name, value in job.params.items() if name != "stage"}
 sys.exit(exit_status(lambda: run(*arguments.values(), *map(Path, job.output))))

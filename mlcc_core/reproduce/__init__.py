@@ -1,0 +1,6 @@
+"""The targets that regenerate the paper's figures and tables, and the validation; see docs/reproduce.md.
+
+Each is a module with `Settings`, `cases`, which lists its calculations, and `write`, which shows them.
+"""
+
+TARGETS = ("scaling", "tables", "validation")
