@@ -9,6 +9,7 @@ import math
 import re
 import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any
@@ -141,7 +142,21 @@ def _all_numbers(words: list[str]) -> bool:
     return all(number(word) is not None for word in words)
 
 
-def read_table(path: FilePath, columns: str) -> list[list[float]]:
+@dataclass(frozen=True)
+class Table:
+    rows: list[list[float]]
+    titles: list[str]  # the lines above the rows
+    header: str  # the title that set the order of the columns, if one did
+    counted: bool  # a line gave the number of rows
+
+
+def _adjacent_order(header: list[str], names: list[str]) -> list[str]:
+    """The order of `names` where they stand side by side. Apart, they may be words of a sentence."""
+    runs = (header[start : start + len(names)] for start in reversed(range(len(header))))
+    return next((run for run in runs if set(run) == set(names)), [])
+
+
+def read_table(path: FilePath, columns: str) -> Table:
     """The rows of numbers in a file, below any titles.
 
     A header that names all `columns` decides their order, and may name others beside them. Words after
@@ -149,18 +164,22 @@ def read_table(path: FilePath, columns: str) -> list[list[float]]:
     """
     names = columns.lower().split()
     header: list[str] = []
+    order: list[str] = []
     rows: list[list[float]] = []
-    announced, doubt = None, ""
+    above: list[str] = []
+    announced, doubt, header_line, ordered = None, "", "", False
     for line_number, line in enumerate(read_text(path).split("\n"), 1):
-        titles = re.findall(r"[^\s,;#\"]+", re.sub(r"\(.*?\)|\[.*?\]", "", line.lower()))
-        titles = [title if title in names else _SYNONYMS.get(title, title) for title in titles]
-        if not rows and set(names) <= set(titles) and not any(map(number, titles)):
-            header = titles
-            continue
+        if not rows and line.strip():
+            above.append(line)
+            titles = re.findall(r"[^\s,;:#\"]+", re.sub(r"\(.*?\)|\[.*?\]|/ ?[^\s,;]*", "", line.lower()))
+            titles = [title if title in names else _SYNONYMS.get(title, title) for title in titles]
+            if set(names) <= set(titles) and not any(map(number, titles)):
+                header, header_line, order = titles, line, _adjacent_order(titles, names)
+                continue
         words = fields(line)
         if not words:
             continue
-        if len(words) == len(header):
+        if by_header := len(words) == len(header):
             words = [words[header.index(name)] for name in names]
         values = [value for word in words if (value := number(word)) is not None]
         refusal = (
@@ -169,7 +188,8 @@ def read_table(path: FilePath, columns: str) -> list[list[float]]:
         if len(values) == len(names) and _all_numbers(words[: len(names)]):
             if doubt:
                 raise InputError(doubt)
-            rows.append(values)
+            rows.append([values[order.index(name)] for name in names] if order and not by_header else values)
+            ordered = by_header or bool(order)
         elif not (rows or header) and announced is None and len(words) == 1 and words[0].isdecimal():
             announced = int(words[0])
         elif rows or (2 * len(values) >= max(len(words), len(names)) and not _TITLE.match(words[0])):
@@ -181,4 +201,4 @@ def read_table(path: FilePath, columns: str) -> list[list[float]]:
         raise InputError(f"{path} holds no lines of the numbers `{columns}`.")
     if announced not in (None, len(rows)):
         raise InputError(f"{path} announces {announced} lines but holds {len(rows)}.")
-    return rows
+    return Table(rows, above[:-1], header_line if ordered else "", announced is not None)

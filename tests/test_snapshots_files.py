@@ -235,6 +235,11 @@ def test_refused_frames_and_topologies(tmp_path):
         "x;y;z;q\r\n3,5;0;-1;-0,25\r\n0;4;0;0,25\r\n".encode("utf-16"),
         "3.5, 0, -1, -0.25\n0,4,0,0.25\n",
         "# charge x y z (Å) note\n-0.25 3.5 0 -1 a\n0.25 0 4 0 b\n",
+        "q x y z\n-0.25 3.5 0 -1 first\n0.25 0 4 0\n",
+        "# the columns are: q x y z\n2\n-0.25 3.5 0 -1\n0.25 0 4 0\n",
+        "q/e x/Å y/Å z/Å\n-0.25 3.5 0 -1\n0.25 0 4 0\n",
+        "# converted from bohr\nx(A) y(A) z(A) q(a.u.)\n3.5 0 -1 -0.25\n0 4 0 0.25\n",
+        "# Au and water within 1.2 nm\n3.5 0 -1 -0.25\n0 4 0 0.25\n",
     ],
 )
 def test_point_charges_as_people_type_them(tmp_path, typed):
@@ -250,6 +255,15 @@ def test_point_charges_as_people_type_them(tmp_path, typed):
         ("#DIV/0!,0,0,1\n0,4,0,1\n", "line 1"),
         ("3 0 0 1\n0 4 0 nan\n", "line 2"),
         ("3\n3 0 0 1\n", "announces 3"),
+        ("2\n-0.8 3 0 1.5\n0.8 0 4 -1.5\n", "first column or the last"),
+        ("-0.8 3 0 5.5\n0.8 0 4 -6.5\n", "first column or the last"),
+        ("x y z q\n3 0 0 1\n0 4 0 -15.2\n", "point charge 2 is -15.2"),
+        ("# positions in bohr\n6 0 0 1\n", "unit of the positions"),
+        ("$point_charges\n6 0 0 1\n", "unit of the positions"),
+        ("x_bohr y_bohr z_bohr q\n6 0 0 1\n", "unit of the positions"),
+        ("x y z q (a.u.)\n6 0 0 1\n", "unit of the positions"),
+        ("x(m) y(m) z(m) q\n6 0 0 1\n", "unit of the positions"),
+        ("x(nm) y(bohr) z(bohr) q\n6 0 0 1\n", "unit of the positions"),
         ("x y z q\n", "holds no lines"),
         ("0.75 0 0.5 1\n", "0.00 Å from atom 2"),
     ],
@@ -257,6 +271,23 @@ def test_point_charges_as_people_type_them(tmp_path, typed):
 def test_refused_point_charges(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         cut(write(tmp_path / "a.xyz", WATER), point_charges=write(tmp_path / "q.txt", text))
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("2\n-0.8 6 0 5.5\n0.4 0 7 -1\n", 1),
+        ("x(bohr) y(bohr) z(bohr) q\n6 0 5.5 -0.8\n0 7 -1 0.4\n", 0.529177),
+        ("X [a.u.],Y [a.u.],Z [a.u.],Charge [e]\n6,0,5.5,-0.8\n0,7,-1,0.4\n", 0.529177),
+        ("# q x y z in Bohr\n-0.8 6 0 5.5\n0.4 0 7 -1\n", 0.529177),
+        ("x/nm y/nm z/nm q/e\n6 0 5.5 -0.8\n0 7 -1 0.4\n", 10),
+    ],
+)
+def test_point_charges_in_orcas_order_and_in_other_units(tmp_path, text, unit):
+    cluster = cut(write(tmp_path / "a.xyz", WATER), point_charges=write(tmp_path / "q.pc", text))
+    positions = unit * np.array([[6, 0, 5.5], [0, 7, -1]])
+    assert cluster.charge_coordinates_angstrom == pytest.approx(positions, rel=1e-6)
+    assert cluster.charge_values.tolist() == [-0.8, 0.4]
 
 
 def test_the_written_cluster_has_regions_and_charges(tmp_path):

@@ -49,7 +49,15 @@ def test_the_unit_of_an_x_ray_spectrum_must_be_named(tmp_path):
     assert read_spectrum(written(tmp_path, "eV counts\n285 1\n290 2\n"), core=True)[0] == [285, 290]
 
 
-@pytest.mark.parametrize("text", ["0 1\n1 4\n2 0\n3 9\n", "Weight;Frame\r\n0,5;0\r\n2,0;1\r\n0;2\r\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1\n1 4\n2 0\n3 9\n",
+        "# weight of each frame\n0 1\n1 4\n2 0\n",
+        "weight frame\n1 0\n4 1 best\n0 2\n",
+        "Weight;Frame\r\n0,5;0\r\n2,0;1\r\n0;2\r\n",
+    ],
+)
 def test_weights(tmp_path, text):
     assert read_weights(written(tmp_path, text), [0, 1, 2]) == {0: 0.25, 1: 1.0}
 

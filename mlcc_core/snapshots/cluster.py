@@ -12,18 +12,12 @@ from mlcc_core.snapshots.basis import named_basis
 from mlcc_core.snapshots.charges import KNOWN_CHARGES, molecule_charge, partial_charges, solute_charge
 from mlcc_core.snapshots.molecules import Molecules
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE, formula
+from mlcc_core.snapshots.point_charges import NO_CHARGES
 from mlcc_core.snapshots.regions import Layout
 from mlcc_core.snapshots.selection import atom_ranges, select
 from mlcc_core.study_settings import System
-from mlcc_core.textfiles import FilePath, read_table
 
 MAX_QUANTUM_ATOMS = 100_000
-NO_CHARGES = np.empty((0, 4))
-
-
-def read_point_charges(path: FilePath | None) -> Array:
-    """The rows x, y, z (ångström) and q of a file."""
-    return NO_CHARGES if path is None else np.array(read_table(path, "x y z q"))
 
 
 def build_cluster(

@@ -11,10 +11,11 @@ from mlcc_core.records import Cluster
 from mlcc_core.settings import Method
 from mlcc_core.snapshots.basis import has_basis, is_name, named_potential, own_potential
 from mlcc_core.snapshots.charges import molecule_charge
-from mlcc_core.snapshots.cluster import build_cluster, read_point_charges
+from mlcc_core.snapshots.cluster import build_cluster
 from mlcc_core.snapshots.frame import Frame, Topology
 from mlcc_core.snapshots.molecules import find_molecules
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS
+from mlcc_core.snapshots.point_charges import read_point_charges
 from mlcc_core.snapshots.regions import find_solute, lay_out, needs_solute
 from mlcc_core.study_settings import load_system
 from mlcc_core.textfiles import FilePath

@@ -11,10 +11,11 @@ from mlcc_core.records import CORRELATED_REGIONS, Array, Cluster
 from mlcc_core.settings import Method
 from mlcc_core.snapshots.bonds import find_bonds
 from mlcc_core.snapshots.cache import Cache
-from mlcc_core.snapshots.cluster import build_cluster, check_atoms, read_point_charges
+from mlcc_core.snapshots.cluster import build_cluster, check_atoms
 from mlcc_core.snapshots.frame import Topology, cell_from_box
 from mlcc_core.snapshots.molecules import Molecules, find_molecules
 from mlcc_core.snapshots.periodic_table import formula
+from mlcc_core.snapshots.point_charges import read_point_charges
 from mlcc_core.snapshots.regions import Layout, find_solute, gathered, lay_out, needs_solute
 from mlcc_core.snapshots.trajectory import Trajectory
 from mlcc_core.study_settings import System

@@ -21,7 +21,7 @@ def read_weights(path: str | None, frames: Iterable[int]) -> dict[int, float]:
     if path is None:
         return dict.fromkeys(frames, 1.0)
     weights: dict[int, float] = {}
-    for frame, weight in read_table(path, "frame weight"):
+    for frame, weight in read_table(path, "frame weight").rows:
         if frame % 1 or frame < 0 or frame in weights:
             raise InputError(f"{path}: {frame:g} is repeated or no frame. Give each line as `frame weight`.")
         if weight < 0:
@@ -39,7 +39,7 @@ def read_weights(path: str | None, frames: Iterable[int]) -> dict[int, float]:
 
 def read_spectrum(path: str, core: bool) -> Curve:
     """`core` says that the study has core excitations, whose energies in eV look like wavelengths in nm."""
-    rows = read_table(path, "position intensity")
+    rows = read_table(path, "position intensity").rows
     positions = [position for position, _ in rows]
     if len(set(positions)) < 2 or min(positions) <= 0:
         raise InputError(f"{path}: the first column must hold several positive energies or wavelengths.")
