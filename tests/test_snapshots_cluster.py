@@ -108,6 +108,42 @@ def test_point_charges_come_from_the_config_then_the_topology_then_the_water_mod
             cut(path, method, partial_charges=given)
 
 
+def with_charges(path, elements, positions, charges):
+    rows = [f"{e} {x} {y} {z} {q}" for e, (x, y, z), q in zip(elements, positions, charges, strict=True)]
+    comment = "Properties=species:S:1:pos:R:3:initial_charges:R:1"
+    return write(path, "\n".join([str(len(rows)), comment, *rows, ""]))
+
+
+@pytest.mark.parametrize("given", [{"Na": 1}, {"Na": 0.8}, {"Na": 1, "O": -2, "H": 1}])
+def test_formal_charges_do_not_replace_the_water_model(tmp_path, given):
+    frame = liquid(others=["NA"])
+    charges = [0] * 4 + [given.get(element, 0) for element in frame.elements[4:]]
+    if given["Na"] != 1:
+        charges[:2] = 0.4, -0.4
+    path = with_charges(tmp_path / "a.xyz", frame.elements, frame.positions, charges)
+    cluster = cut(path, regions(charges={"atoms": "5-11"}))
+    assert cluster.charge_values.tolist() == [given["Na"], *[-0.834, 0.417, 0.417] * 2]
+
+
+def test_zeros_beside_a_formal_charge_are_asked_about(tmp_path):
+    frame = liquid(others=["NA", "CA", "HCL"])
+    path = with_charges(tmp_path / "a.xyz", frame.elements, frame.positions, 1 * (frame.elements == "Na"))
+    with pytest.raises(InputError, match="ClH of atom 7 lies in the `charges` region"):
+        cut(path, regions(charges={"atoms": "7-8"}), solute="1-4")
+    for region in ("hf", "charges"):
+        with pytest.raises(InputError, match="leaves the molecule Ca of atom 6 uncharged"):
+            cut(path, regions(**{region: {"atoms": [6]}}), solute="1-4")
+    cluster = cut(path, regions(charges={"atoms": "5-6"}), solute="1-4", molecule_charges={"Ca": 2})
+    assert cluster.charge_values.tolist() == [1, 2]
+    assert "the ions around it sum to +3" in cluster.warnings[0]
+
+
+def test_a_force_field_may_leave_a_nonpolar_molecule_uncharged(tmp_path):
+    positions = [*FORMALDEHYDE, (0, 4, 0), (0, 4, 1.1)]
+    path = with_charges(tmp_path / "a.xyz", "COHHNN", positions, [0.4, -0.4, 0, 0, 0, 0])
+    assert cut(path, regions(charges={"nearest": 1}), solute="1-4").charge_values.tolist() == [0, 0]
+
+
 def test_unknown_charges_are_asked_for(tmp_path):
     path = write(tmp_path / "a.gro", gro(liquid(others=["FE", "HCL"])))
     with pytest.raises(InputError, match="what is the charge of the molecule Fe of atom 5"):

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlcc_core.errors import InputError
 from mlcc_core.records import Array
+from mlcc_core.snapshots.frame import whole_numbers
 from mlcc_core.snapshots.molecules import Molecules
 from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE
 from mlcc_core.study_settings import System
@@ -41,6 +42,21 @@ def _entry(table: Mapping[str, Value], found: Molecules, index: int) -> Value | 
 def _topology_charges(found: Molecules, atoms: Array) -> Array | None:
     charges = found.topology.charges
     return None if charges is None or not charges.any() else charges[atoms]
+
+
+def _force_field_charges(found: Molecules, index: int) -> Array | None:
+    """The topology's charges of a molecule, unless they are formal ones or zeros that stand for none."""
+    atoms = found.members[index]
+    charges = _topology_charges(found, atoms)
+    if charges is None or not whole_numbers(charges):
+        return charges
+    if len(atoms) == 1:
+        return charges if charges.any() else None
+    # Force fields do leave alkanes uncharged, and some give sulfate +2 and -1.
+    elements = set(found.elements[atoms]) - {VIRTUAL_SITE}
+    nonpolar = not charges.any() and (len(elements) == 1 or elements == {"C", "H"})
+    polarized = charges.min() < 0 < charges.max() and charges[found.real[atoms]].all()
+    return charges if found.topology.has_partial_charges and (nonpolar or polarized) else None
 
 
 def _given_charges(found: Molecules, index: int, system: System) -> Array | None:
@@ -85,6 +101,11 @@ def molecule_charge(found: Molecules, index: int, system: System) -> int:
         return given
     atoms, name = found.members[index], found.formula(index)
     partial = _topology_charges(found, atoms)
+    if partial is not None and not partial.any() and KNOWN_CHARGES.get(name):
+        raise InputError(
+            f"{found.place}: the file leaves {found.describe(index)} uncharged, but it is usually an ion. "
+            f"State its charge, as in `molecule_charges: {{{name}: {KNOWN_CHARGES[name]}}}`."
+        )
     if partial is not None:
         total = partial.sum()
         # Some force fields scale the charges of ions, to as little as 0.7.
@@ -113,7 +134,7 @@ def _has_cations(found: Molecules, system: System) -> bool:
 def solute_charge(found: Molecules, solute: Array, system: System) -> tuple[int, list[str]]:
     """The charge that the user gave, or else the topology's, or that of known ions; and warnings."""
     partial = _topology_charges(found, found.whole(solute))
-    if partial is None:
+    if partial is None or not (partial.any() or found.topology.has_partial_charges):
         indices = np.unique(found.molecule[solute])
         # A neutral species may share its formula with an ion, so only single atoms count here.
         ions = [index for index in indices if len(found.members[index]) == 1 and found.cell is not None]
@@ -144,7 +165,7 @@ def _imbalance(found: Molecules, solute_molecules: Array, charge: int, system: S
 def partial_charges(found: Molecules, index: int, system: System) -> Array:
     """The charge on each site of a molecule: from the config, the topology, or the water model."""
     atoms = found.members[index]
-    for charges in (_given_charges(found, index, system), _topology_charges(found, atoms)):
+    for charges in (_given_charges(found, index, system), _force_field_charges(found, index)):
         if charges is not None:
             return charges
     name = found.formula(index)

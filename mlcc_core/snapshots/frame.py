@@ -1,6 +1,7 @@
 """What a reader finds in a file, before any chemistry is inferred from it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -24,6 +25,14 @@ class Topology:
     residue_numbers: Array | None = None
     bonds: Array = field(default_factory=lambda: np.empty((0, 2), int))
     universe: Any = None  # MDAnalysis's own view of the file, which knows more selection keywords
+
+    @cached_property
+    def has_partial_charges(self) -> bool:
+        return self.charges is not None and not whole_numbers(self.charges)
+
+
+def whole_numbers(charges: Array) -> bool:
+    return bool((np.abs(charges - np.round(charges)) < 1e-4).all())
 
 
 @dataclass(frozen=True, eq=False)
