@@ -177,6 +177,9 @@ def test_a_shared_cache_is_scanned_once_for_each_version_of_a_file(tmp_path, mon
         WATER.lower(),
         WATER.replace("O ", "8 ").replace("H ", "1 "),
         WATER.replace("O ", "O 8.0 ").replace("H ", "H 1.0 "),
+        WATER.replace("O ", "O 0 ").replace("H ", "H 0 "),
+        WATER.replace("O ", "O -1 ").replace("H ", "H 0 ").replace("5\n", "5 H\n"),
+        WATER.replace("5\n", "5 0.4\n"),
         WATER.replace("O ", "O1 ").replace("H 0", "H12 0").replace("H -", "HE2 -"),
         WATER.replace("0.75", "7.5D-01"),
         WATER.replace("5\n", "5 0.1 0.2 0.3\n"),
@@ -212,6 +215,21 @@ def test_a_geometry_as_people_type_it(tmp_path, typed):
 def test_refused_files(tmp_path, name, content, message):
     with pytest.raises(InputError, match=re.escape(message)):
         cut(write(tmp_path / name, content))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        WATER.replace("O ", "O -1 "),
+        WATER.replace("O ", "O 1 ").replace("H ", "H 2 "),
+        WATER.replace("O ", "O1 8.0 ").replace("H ", "H2 1.0 "),
+        "3\n\nO 0 0.0 0.117 -0.834\nH 0 0.757 -0.469 0.417\nH 0 -0.757 -0.469 0.417\n",
+        "3\n\nO 0 0 0 0.117\nH 0 0 0.757 -0.469\nH 0 0 -0.757 -0.469\n",
+    ],
+)
+def test_a_number_that_may_be_x_or_a_label_is_asked_about(tmp_path, typed):
+    with pytest.raises(InputError, match="line 3: is the .* its x, or a flag or label"):
+        cut(write(tmp_path / "a.xyz", typed))
 
 
 def test_refused_frames_and_topologies(tmp_path):

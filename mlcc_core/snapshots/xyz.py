@@ -1,6 +1,7 @@
 """XYZ and extended XYZ."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 from typing import IO
 
@@ -81,8 +82,10 @@ def _parse(lines: list[str]) -> Frame:
 
 
 def _position_column(rows: list[list[str]], lines: list[int]) -> int:
-    """1, or 2 where each symbol is followed by its nuclear charge, as GAMESS writes it."""
+    """1, or 2 where each symbol is followed by GAMESS's nuclear charge or Gaussian's freeze flag."""
     if all(len(row) == 5 and number(row[1]) == ATOMIC_NUMBERS.get(row[0].capitalize(), 0) for row in rows):
+        return 2
+    if _has_freeze_flags(rows, lines):
         return 2
     for row, line in zip(rows, lines, strict=True):
         if len(row) < 4 or len(row) != len(rows[0]):
@@ -92,6 +95,29 @@ def _position_column(rows: list[list[str]], lines: list[int]) -> int:
                     line, f"expected `element x y z` on every line, found {' '.join(row)[:80]!r}."
                 )
     return 1
+
+
+def _has_freeze_flags(rows: list[list[str]], lines: list[int]) -> bool:
+    """Refuses whole numbers after the symbols that could be x as well as a flag, a type or an index."""
+    spare = [k for k, row in enumerate(rows) if len(row) > 4 and number(row[4]) is not None]
+    whole = [k for k in spare if re.fullmatch(r"-?\d+|[1-9]\d*\.0*", rows[k][1])]
+    if not whole or len(whole) < len(spare):
+        return False
+    widths = {len(list(takewhile(lambda word: number(word) is not None, rows[k][1:]))) for k in spare}
+    if widths == {6}:  # positions, then velocities or forces
+        return False
+    if len(spare) == len(rows) and widths == {4}:
+        last = numbers([row[4:5] for row in rows], lines, 1)
+        # A molecule in the plane x = 0 may be followed by its partial charges.
+        like_charges = 0 < np.abs(last).max() < 1.2 and abs(last.sum() - round(last.sum())) < 0.005
+        flagged = all(row[1] in ("0", "-1") and all("." in word for word in row[2:5]) for row in rows)
+        if flagged and not like_charges:
+            return True
+    raise LineError(
+        lines[whole[0]],
+        f"is the `{rows[whole[0]][1]}` after the element its x, or a flag or label? Keep only "
+        "`element x y z` on each line.",
+    )
 
 
 def _stated_elements(names: Array, comment: str) -> Array:
