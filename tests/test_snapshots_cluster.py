@@ -176,6 +176,22 @@ def test_capitals_are_read_by_their_bonds(tmp_path):
     assert cluster.elements == ["C", "O", "H", "Cl", "He", "Na"]
 
 
+def pdb(names, elements, positions):
+    return "".join(
+        f"HETATM{n:5} {name:<4} MOL A   1    {x:8.3f}{y:8.3f}{z:8.3f}  1.00  0.00          {element:>2}\n"
+        for n, (name, element, (x, y, z)) in enumerate(zip(names, elements, positions, strict=True), 1)
+    )
+
+
+@pytest.mark.parametrize(("name", "stated"), [("OM", "O"), ("OM", ""), ("M1", "O")])
+def test_an_atom_may_have_the_name_of_a_virtual_site(tmp_path, name, stated):
+    positions = [*FORMALDEHYDE, *np.vstack([WATER, (0, 0.15, 0)]) + [0, 3.5, 0]]
+    names = ["C", name, "H1", "H2", "OH2", "H1", "H2", name]
+    path = write(tmp_path / "a.pdb", pdb(names, ["C", stated, *"HHOHH", stated], positions))
+    cluster = cut(path)
+    assert (cluster.elements, cluster.atom_numbers.tolist()) == (list("COHHOHH"), [1, 2, 3, 4, 5, 6, 7])
+
+
 def test_without_a_solute_everything_is_the_solute_where_it_stands(tmp_path):
     cluster = cut(
         write(tmp_path / "a.xyz", PAIR), {"regions": {"cc2": {"atoms": [2]}, "hf": {"atoms": "all"}}}

@@ -43,6 +43,9 @@ def find_elements(
         ]
         options.append(mapped[:1] or _candidates(name, stated.capitalize(), mass, lone))
     elements = np.array([option[0] for option in options], "U2")[kind]
+    if any(len(option) > 1 and option[0] == VIRTUAL_SITE for option in options):
+        _decide_sites(elements, np.array([option[-1] for option in options])[kind], positions, cell)
+        options = [option[:1] if option[0] == VIRTUAL_SITE else option for option in options]
     if any(len(option) > 1 for option in options):
         _decide_by_bonding(elements, kind, options, positions, cell)
 
@@ -81,7 +84,11 @@ def _candidates(name: str, stated: str, mass: float, lone: bool) -> list[str]:
     if 0 <= mass < 0.9:
         # GROMACS can build hydrogens as massless sites.
         return ["H" if stated == "H" or letters.startswith("H") else VIRTUAL_SITE]
-    if VIRTUAL_NAMES.fullmatch(letters) and (mass < 0 or letters in ("MCH", "MNH")):
+    if VIRTUAL_NAMES.fullmatch(letters) and mass < 0:
+        # OM is CHARMM's site of TIP4P, but an oxygen elsewhere. A stated element may be a guess.
+        atom = stated if stated in ATOMIC_NUMBERS else "O" if letters == "OM" else None
+        return [VIRTUAL_SITE, atom] if atom else [VIRTUAL_SITE]
+    if letters in ("MCH", "MNH"):
         return [VIRTUAL_SITE]
     named = _from_name(letters, lone)
     if mass > 0:
@@ -131,6 +138,14 @@ def _from_mass(mass: float, named: list[str]) -> str:
         if options:
             return options[0]
     return UNKNOWN
+
+
+def _decide_sites(elements: Array, alternatives: Array, positions: Array, cell: Array | None) -> None:
+    """Replaces a virtual site by its alternative, unless it is closer to an atom than a bond allows."""
+    sites = elements == VIRTUAL_SITE
+    pairs = close_pairs(positions, cell, 0.8)[0]
+    sites[pairs[sites[pairs].sum(axis=1) == 1]] = False
+    elements[sites] = alternatives[sites]
 
 
 def _decide_by_bonding(
