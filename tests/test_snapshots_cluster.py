@@ -15,6 +15,8 @@ from mlcc_core.errors import InputError
 from mlcc_core.molecule import build_mole
 from mlcc_core.settings import load_method
 from mlcc_core.snapshots import cluster_from_mole
+from mlcc_core.snapshots.elements import find_elements
+from mlcc_core.snapshots.frame import Topology
 
 SOLUTE = {"atoms": "solute"}
 SHELLS = {
@@ -174,6 +176,27 @@ def test_capitals_are_read_by_their_bonds(tmp_path):
     positions = [*FORMALDEHYDE[:3], (-1.5, 0, -0.92), (0, 3, 0), (0, -3, 0)]
     cluster = cut(write(tmp_path / "a.xyz", xyz(["CA", "OS", "HE", "CL", "HE", "NA"], positions)), charge=1)
     assert cluster.elements == ["C", "O", "H", "Cl", "He", "Na"]
+
+
+@pytest.mark.parametrize(
+    ("name", "neighbour", "distance", "element"),
+    [
+        ("FE1", "C", 1.35, "F"),
+        ("FE2", "C", 1.45, "F"),
+        ("FE", "N", 1.98, "Fe"),
+        ("FE1", "O", 1.62, "Fe"),
+        ("SC", "C", 1.82, "S"),
+        ("SN1", "C", 2.14, "Sn"),
+        ("SB", "F", 1.87, "Sb"),
+        ("SE", "C", 1.95, "Se"),
+        ("PD", "O", 1.50, "P"),
+        ("PT", "C", 1.85, "Pt"),
+    ],
+)
+def test_a_name_that_spells_a_metal_is_read_by_its_bond(name, neighbour, distance, element):
+    topology = Topology(np.array([name, neighbour]), residues=np.zeros(2, int))
+    elements, _ = find_elements(topology, np.array([[0, 0, 0], [distance, 0, 0]]), None, {}, "a.gro")
+    assert elements.tolist() == [element, neighbour]
 
 
 def pdb(names, elements, positions):

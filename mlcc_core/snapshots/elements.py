@@ -14,8 +14,27 @@ from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, COVALENT_RADII, S
 UNKNOWN = "?"
 ION_NAMES = {"SOD": "Na", "POT": "K", "LIT": "Li", "RUB": "Rb", "CES": "Cs", "BAR": "Ba", "IOD": "I"}
 VIRTUAL_NAMES = re.compile(r"M|MW|OM|EPW?|LP[A-Z]?|MCH|MNH|DUM|VS")
-# Force fields use these for phosphorus and sulfur. Any name in H, C, N or O may be that element too.
-AMBIGUOUS_NAMES = ("Pa", "Pb", "Po", "Sm")
+# Symbols that are also names of the element of their first letter, as is any in H, C, N or O.
+AMBIGUOUS_NAMES = (
+    "Ba",
+    "Bi",
+    "Fe",
+    "Fr",
+    "Pa",
+    "Pb",
+    "Pd",
+    "Pm",
+    "Po",
+    "Pr",
+    "Pt",
+    "Sb",
+    "Sc",
+    "Sm",
+    "Sn",
+    "Sr",
+)
+# How far a bond may exceed the light element's, in ångström: less where the heavy one's are short.
+BOND_MARGINS = dict.fromkeys(("Cl", "Sb", "Sc", "Sn"), 0.13) | dict.fromkeys(("Pd", "Pt"), -0.1)
 
 
 def find_elements(
@@ -160,7 +179,7 @@ def _decide_by_bonding(
         if len(option) == 2:
             light, heavy = option
             atoms = np.flatnonzero(kind[real] == index)
-            limit = COVALENT_RADII[light] + (0.13 if heavy == "Cl" else 0.25)
+            limit = COVALENT_RADII[light] + BOND_MARGINS.get(heavy, 0.25)
             # Chlorine is as close to the oxygens of perchlorate as a carbon would be.
             oxyanion = (heavy == "Cl") & (neighbour[atoms] == "O") & (distance[atoms] > 1.36)
             elements[real[atoms[(slack[atoms] > limit) | oxyanion]]] = heavy
