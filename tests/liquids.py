@@ -123,6 +123,8 @@ def prmtop(frame):
 
     names, integers, reals = ("20a4", 20, "<4"), ("10I8", 10, "8"), ("5E16.8", 5, "16.8E")
     pointers = [len(frame.sites), *[0] * 10, len(frame.residues), *[0] * 19]
+    angles = frame.box[3:]
+    pointers[27] = 1 if np.allclose(angles, 90) else 2 if np.allclose(angles, 109.4712) else 3  # IFBOX
     first_atoms = (np.unique(frame.molecule, return_index=True)[1] + 1).tolist()
     return "%VERSION\n" + "".join(
         [
@@ -140,6 +142,12 @@ def prmtop(frame):
             section("BOX_DIMENSIONS", *reals, [frame.box[4], *frame.box[:3]]),
         ]
     )
+
+
+def mdcrd(frames, box_numbers=3):
+    parts = [part for frame in frames for part in (frame.positions.ravel(), frame.box[:box_numbers])]
+    rows = ["".join(f"{x:8.3f}" for x in part[k : k + 10]) for part in parts for k in range(0, len(part), 10)]
+    return "\n".join(["title", *rows, ""])
 
 
 def lammps(frame, types, scaled=False):

@@ -8,7 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from liquids import DODECAHEDRON, MASSES, cut, extxyz, gro, lammps, liquid, prmtop, psf, write, xyz
+from liquids import (
+    CUBE,
+    DODECAHEDRON,
+    MASSES,
+    cut,
+    extxyz,
+    gro,
+    lammps,
+    liquid,
+    mdcrd,
+    prmtop,
+    psf,
+    write,
+    xyz,
+)
 from scipy.io import netcdf_file
 
 from mlcc_core.errors import InputError
@@ -117,13 +131,41 @@ def test_an_amber_netcdf_restart_with_repartitioned_masses(tmp_path, expected):
 def test_an_mdcrd_takes_the_angles_of_its_cell_from_the_prmtop(tmp_path):
     octahedron = 20 / 3 * np.array([[3, 0, 0], [-1, 8**0.5, 0], [-1, -(2**0.5), 6**0.5]])
     frames = [liquid(octahedron, seed=seed).wrapped() for seed in range(2)]
-    parts = [part for frame in frames for part in (frame.positions.ravel(), frame.box[:3])]
-    rows = ["".join(f"{x:8.3f}" for x in part[k : k + 10]) for part in parts for k in range(0, len(part), 10)]
-    path = write(tmp_path / "md.mdcrd", "\n".join(["title", *rows, ""]))
+    path = write(tmp_path / "md.mdcrd", mdcrd(frames))
     method = {"regions": {"cc2": {"nearest": 14}, "charges": {"nearest": 15}}}
     cluster = cut(path, method, 1, topology=write(tmp_path / "a.top", prmtop(frames[0])))
     assert_same(cluster, cut(write(tmp_path / "a.xyz", extxyz(frames[1])), method))
     assert cluster.charge_values == pytest.approx([-0.82, 0.41, 0.41])
+
+
+HEXAGONAL = 18 * np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [0, 0, 1]])
+GROMACS_OCTAHEDRON = 20 / 3 * np.array([[3, 0, 0], [1, 8**0.5, 0], [-1, 2**0.5, 6**0.5]])
+
+
+@pytest.mark.parametrize(
+    ("cell", "writer"),
+    [(DODECAHEDRON, prmtop), (HEXAGONAL, prmtop), (GROMACS_OCTAHEDRON, prmtop), (CUBE, psf)],
+)
+def test_angles_that_neither_an_mdcrd_nor_its_topology_has_are_asked_for(tmp_path, cell, writer):
+    frames = [liquid(scale * cell).wrapped() for scale in (1, 1.02)]
+    expected = cut(write(tmp_path / "a.xyz", extxyz(frames[1])), SHELL)
+    topology = write(tmp_path / f"a.{writer.__name__}", writer(frames[0]))
+    path = write(tmp_path / "md.mdcrd", mdcrd(frames))
+    with pytest.raises(InputError, match="does not fix the three angles"):
+        cut(path, SHELL, 1, topology=topology)
+    assert_same(cut(path, SHELL, 1, topology=topology, box=frames[0].box), expected, 4e-3)
+    assert_same(cut(write(path, mdcrd(frames, 6)), SHELL, 1, topology=topology), expected, 4e-3)
+
+
+@pytest.mark.parametrize("box_numbers", [0, 3])
+def test_an_mdcrd_with_a_rectangular_box_or_none(tmp_path, box_numbers):
+    frames = [liquid(seed=seed) for seed in range(2)]
+    text = extxyz(frames[1]) if box_numbers else xyz(frames[1].elements, frames[1].positions)
+    path = write(tmp_path / "md.crd", mdcrd(frames, box_numbers))
+    cluster = cut(path, SHELL, 1, topology=write(tmp_path / "a.top", prmtop(frames[0])))
+    assert_same(cluster, cut(write(tmp_path / "a.xyz", text), SHELL))
+    with pytest.raises(InputError, match="md.crd, line"):
+        cut(path, SHELL, topology=write(tmp_path / "b.top", prmtop(liquid(others=["NA"]))))
 
 
 def test_a_box_for_a_file_without_one(tmp_path, expected):

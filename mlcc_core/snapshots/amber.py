@@ -1,10 +1,14 @@
-"""What MDAnalysis drops of Amber's files: the box of a restart, and the cell angles of a prmtop."""
+"""What MDAnalysis drops of Amber's files: the box of a restart or an mdcrd, and a prmtop's angles."""
 
 import re
+from itertools import islice
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
+from mlcc_core.records import Array
+from mlcc_core.snapshots.blocks import BlockFormat, BlockReader, LineError, filled_lines, numbers, skip_atoms
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.frame import Frame, cell_from_box
 from mlcc_core.snapshots.mdfiles import reading
@@ -25,12 +29,58 @@ class AmberRestart:
         return self._frame
 
 
-def amber_angles(path: Path) -> list[float]:
-    """The cell angles in a prmtop. An mdcrd trajectory stores only the lengths."""
-    box = re.search(r"%FLAG BOX_DIMENSIONS.*\n(?:%.*\n)*\s*(\S+)", read_text(path, 10**9))
-    beta = (number(box[1]) if box else None) or 90.0
-    truncated_octahedron = abs(beta - 109.4712) < 0.01
-    return [beta] * 3 if truncated_octahedron else [90.0, beta, 90.0]
+def mdcrd_reader(path: Path, n_atoms: int, cache: Cache) -> BlockReader:
+    """After the title, a frame has ten numbers a line, and then may have a box of three or six."""
+    full, rest = divmod(3 * n_atoms, 10)
+    widths = [10] * full + [rest] * bool(rest)
+    with cache.plain(path, text=True).open("rb") as source:
+        source.readline()
+        following = len(next(islice(filled_lines(source), len(widths), None), b"").rstrip()) // 8
+    if following in (3, 6) and following != widths[0]:
+        widths.append(following)
+
+    def skip(stream: IO[bytes]) -> bool:
+        if not stream.tell():
+            stream.readline()
+        if next(filled_lines(stream), None) is None:
+            return False
+        skip_atoms(stream, len(widths), found=1)
+        return True
+
+    def parse(lines: list[str]) -> Frame:
+        body = [n for n, line in enumerate(lines) if line.strip()][-len(widths) :]
+        for n, width in zip(body, widths, strict=True):
+            if len(lines[n].rstrip()) != 8 * width:
+                raise LineError(
+                    n,
+                    f"expected {width} numbers of 8 characters. Give the topology of this file.",
+                )
+        places = [(n, 8 * k) for n, width in zip(body, widths, strict=True) for k in range(width)]
+        values = numbers([[lines[n][k : k + 8]] for n, k in places], [n for n, _ in places], 1)[:, 0]
+        return _frame(values[: 3 * n_atoms], values[3 * n_atoms :])
+
+    return BlockReader(path, BlockFormat(skip, parse), cache)
+
+
+def amber_angles(path: Path) -> list[float] | None:
+    """The cell angles, if the prmtop fixes them. It stores only β and the kind of box."""
+    text = read_text(path, 10**9)
+
+    def entry(flag: str, index: int) -> float | None:
+        section = re.search(rf"%FLAG {flag}\b.*\n(?:%.*\n)*([^%]*)", text)
+        words = section[1].split() if section else []
+        return number(words[index]) if index < len(words) else None
+
+    beta, triclinic = entry("BOX_DIMENSIONS", 0), entry("POINTERS", 27) == 3  # IFBOX
+    if beta is None or triclinic or min(abs(beta - 90), abs(beta - 109.4712)) > 0.01:
+        return None
+    return [beta] * 3
+
+
+def _frame(coordinates: Array, box: Array) -> Frame:
+    if len(box) == 3 and box.any():
+        return Frame(coordinates.reshape(-1, 3), lengths=box)
+    return Frame(coordinates.reshape(-1, 3), cell_from_box(box))
 
 
 def _netcdf_restart(path: Path) -> Frame:
@@ -50,4 +100,4 @@ def _restart(path: Path) -> Frame:
     rest = values[2 * size :] if len(values) >= 2 * size else values[size:]
     if len(values) < size or len(rest) not in (0, 3, 6):
         raise ValueError(f"its {len(values)} numbers do not fit {size // 3} atoms")
-    return Frame(values[:size].reshape(-1, 3), cell_from_box(rest))
+    return _frame(values[:size], rest)

@@ -40,6 +40,7 @@ class Frame:
     positions: Array  # ångström
     cell: Array | None = None  # lattice vectors as rows
     topology: Topology | None = None
+    lengths: Array | None = None  # in place of a cell whose angles the file does not store
 
 
 class Reader(Protocol):

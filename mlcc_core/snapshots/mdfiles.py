@@ -68,17 +68,8 @@ def read_topology(path: Path, kind: str, cache: Cache) -> Topology | None:
 
 
 class LibraryReader:
-    """`n_atoms` and the cell's `angles` are for the formats that lack them."""
-
-    def __init__(
-        self,
-        path: Path,
-        kind: str,
-        cache: Cache,
-        n_atoms: int | None = None,
-        angles: list[float] | None = None,
-    ) -> None:
-        self._path, self._kind, self._angles = path, kind, angles
+    def __init__(self, path: Path, kind: str, cache: Cache, n_atoms: int | None = None) -> None:
+        self._path, self._kind = path, kind
         with reading(path, kind):
             from MDAnalysis.coordinates.core import get_reader_for
 
@@ -99,10 +90,7 @@ class LibraryReader:
     def read(self, index: int) -> Frame:
         with reading(self._path, self._kind):
             step = self._reader[index]
-        box = step.dimensions
-        if box is not None and self._angles:
-            box = [*box[:3], *self._angles]
-        return Frame(np.array(step.positions, float), cell_from_box(box))
+        return Frame(np.array(step.positions, float), cell_from_box(step.dimensions))
 
 
 class XdrReader:

@@ -12,7 +12,7 @@ from mlcc_core.settings import Method
 from mlcc_core.snapshots.bonds import find_bonds
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.cluster import build_cluster, check_atoms
-from mlcc_core.snapshots.frame import Topology, cell_from_box
+from mlcc_core.snapshots.frame import Topology
 from mlcc_core.snapshots.molecules import Molecules, find_molecules
 from mlcc_core.snapshots.periodic_table import formula
 from mlcc_core.snapshots.point_charges import read_point_charges
@@ -28,7 +28,7 @@ class Snapshots:
     def __init__(self, system: System, cache: FilePath | None = None) -> None:
         self.system = system
         self._cache = Cache(None if cache is None else Path(cache))
-        self._trajectory = Trajectory(system.trajectory, system.topology, self._cache)
+        self._trajectory = Trajectory(system.trajectory, system.topology, self._cache, system.box)
         self._last: tuple[int, Molecules] | None = None
         self._layouts: dict[str, Layout] = {}  # of the last frame, by method
         self._bare: tuple[Method, Cluster] | None = None
@@ -80,8 +80,6 @@ class Snapshots:
         if self._last is None or self._last[0] != index:
             self._layouts.clear()
             frame = self._trajectory.read(index)
-            if self.system.box:
-                frame = replace(frame, cell=cell_from_box(self.system.box))
             self._last = index, find_molecules(frame, self.system.elements, self._trajectory.place(index))
         return self._last[1]
 

@@ -1,6 +1,7 @@
 """The frames of a file, or of a glob of one-frame files, in any format."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from mlcc_core.errors import InputError
-from mlcc_core.snapshots.amber import AmberRestart, amber_angles
+from mlcc_core.snapshots.amber import AmberRestart, amber_angles, mdcrd_reader
 from mlcc_core.snapshots.blocks import MAX_ATOMS, BlockReader
 from mlcc_core.snapshots.cache import Cache
 from mlcc_core.snapshots.dumps import GRO, LAMMPS, PDB
-from mlcc_core.snapshots.frame import Frame, Reader, Topology
+from mlcc_core.snapshots.frame import Frame, Reader, Topology, cell_from_box
 from mlcc_core.snapshots.mdfiles import LibraryReader, XdrReader, read_topology
 from mlcc_core.snapshots.xyz import XYZ, is_atom
 from mlcc_core.textfiles import decode, existing_file, matching_files, read_bytes
@@ -52,8 +53,9 @@ def file_format(path: Path) -> str:
 
 
 class Trajectory:
-    def __init__(self, pattern: str, topology: str | None, cache: Cache) -> None:
+    def __init__(self, pattern: str, topology: str | None, cache: Cache, box: Sequence[float] = ()) -> None:
         self._pattern, self._topology_file, self._cache = pattern, topology, cache
+        self._box = box
         self._files = _frame_files(pattern)
 
     def __len__(self) -> int:
@@ -85,7 +87,24 @@ class Trajectory:
             frame = reader.read(0)
             topology = self._topology or frame.topology or read_topology(path, file_format(path), self._cache)
         self._check(frame, topology, self.place(index))
+        if frame.lengths is not None:
+            frame = replace(frame, cell=cell_from_box([*frame.lengths, *self._angles]))
+        elif self._box:
+            frame = replace(frame, cell=cell_from_box(self._box))
         return replace(frame, topology=topology)
+
+    @cached_property
+    def _angles(self) -> Sequence[float]:
+        """For frames that store only the lengths of their cell, which change under constant pressure."""
+        if self._box or self._topology_file is None:
+            return self._box[3:]
+        path = existing_file(self._topology_file)
+        if file_format(path) == "PRMTOP" and (angles := amber_angles(path)):
+            return angles
+        raise InputError(
+            f"{self._pattern} stores only the lengths of its cell, and {path} does not fix the three angles. "
+            "Give them as `box: [a, b, c, α, β, γ]`; each frame keeps its own lengths."
+        )
 
     def _check(self, frame: Frame, topology: Topology | None, place: str) -> None:
         n_atoms = len(frame.positions)
@@ -137,6 +156,6 @@ class Trajectory:
         topology = self._topology or read_topology(path, kind, self._cache)
         if topology is None:
             raise InputError(f"{path} holds coordinates only. Name its `topology` (--topology).")
-        source = existing_file(self._topology_file or path)
-        angles = amber_angles(source) if file_format(source) == "PRMTOP" else None
-        return LibraryReader(path, kind, self._cache, len(topology.names), angles)
+        if kind == "DATA":
+            return LibraryReader(path, kind, self._cache, len(topology.names))
+        return mdcrd_reader(path, len(topology.names), self._cache)
