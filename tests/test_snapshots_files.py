@@ -105,6 +105,28 @@ def test_a_lammps_dump_needs_its_map(tmp_path, expected, scaled):
         cut(path, SHELL, solute="1-4")
 
 
+@pytest.mark.parametrize(
+    ("bounds", "cell"),
+    [
+        ("pp pp pp\n-10 10\n-5 15\n2 22", 20 * np.eye(3)),
+        ("ff ff ff\n-10 10\n-5 15\n2 22", 20 * np.eye(3)),
+        ("xy xz yz pp pp pp\n-14 13 -4\n-7 15 3\n2 22 -2", [[20, 0, 0], [-4, 20, 0], [3, -2, 20]]),
+        ("abc origin pp pp pp\n20 1 0 -10\n-4 20 0 -5\n3 -2 20 2", [[20, 1, 0], [-4, 20, 0], [3, -2, 20]]),
+    ],
+)
+def test_scaled_lammps_coordinates_start_from_the_corner_of_the_box(tmp_path, bounds, cell):
+    scaled = np.subtract(POSITIONS, [-10, -5, 2]) @ np.linalg.inv(cell)
+    head = f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n3\nITEM: BOX BOUNDS {bounds}\n"
+    head += "ITEM: ATOMS element xs ys zs\n"
+    rows = "".join(f"{element} {x} {y} {z}\n" for element, (x, y, z) in zip("OHH", scaled, strict=True))
+    cluster = cut(
+        write(tmp_path / "dump.md", head + rows), point_charges=write(tmp_path / "q.txt", "0 4 0 1")
+    )
+    assert cluster.charge_coordinates_angstrom - cluster.coordinates_angstrom == pytest.approx(
+        np.subtract([0, 4, 0], POSITIONS)
+    )
+
+
 @pytest.mark.parametrize("velocities", [False, True])
 def test_an_amber_ascii_restart_keeps_its_box(tmp_path, expected, velocities):
     frame = FRAMES[2]

@@ -112,7 +112,7 @@ def _parse_lammps(lines: list[str]) -> Frame:
     if style is None:
         raise LineError(filled[start], "the dump has no coordinates. Dump `id type x y z`.")
     positions = values(f"x{style}", f"y{style}", f"z{style}")
-    cell, periodic = _lammps_cell(lines, filled[:start])
+    cell, origin, periodic = _lammps_cell(lines, filled[:start])
     names = next((words(name) for name in ("element", "type") if name in columns), None)
     molecules = values("mol")[:, 0].astype(int) if "mol" in columns else None
     topology = Topology(
@@ -123,12 +123,12 @@ def _parse_lammps(lines: list[str]) -> Frame:
         residues=None if molecules is None else np.unique(molecules, return_inverse=True)[1],
         residue_numbers=molecules,
     )
-    positions = positions @ cell if "s" in style else positions
+    positions = origin + positions @ cell if "s" in style else positions
     return Frame(positions, open_directions(cell, periodic) if periodic.any() else None, topology)
 
 
-def _lammps_cell(lines: list[str], header: list[int]) -> tuple[Array, Array]:
-    """The lattice vectors, and which of them are periodic."""
+def _lammps_cell(lines: list[str], header: list[int]) -> tuple[Array, Array, Array]:
+    """The lattice vectors, the corner from which they start, and which of them are periodic."""
     start = next((k for k, n in enumerate(header[:-3]) if lines[n].startswith("ITEM: BOX BOUNDS")), None)
     if start is None:
         raise LineError(0, "the frame that starts here has no `ITEM: BOX BOUNDS`.")
@@ -139,11 +139,12 @@ def _lammps_cell(lines: list[str], header: list[int]) -> tuple[Array, Array]:
         [lines[n].split() for n in body], body, 4 if "abc" in flags else 3 if "xy" in flags else 2
     )
     if "abc" in flags:
-        return bounds[:, :3], periodic
+        return bounds[:, :3], bounds[:, 3], periodic
     xy, xz, yz = bounds[:, 2] if "xy" in flags else (0, 0, 0)
     # A tilted cell is given by the box that encloses it.
     x, y, z = bounds[:, 1] - bounds[:, 0] - [abs(xy) + abs(xz), abs(yz), 0]
-    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]), periodic
+    origin = bounds[:, 0] - [min(0, xy) + min(0, xz), min(0, yz), 0]
+    return np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]), origin, periodic
 
 
 GRO = BlockFormat(_skip_gro, _parse_gro)
