@@ -23,6 +23,11 @@ def written(tmp_path, text, encoding="utf-8"):
         "energy, ε / M⁻¹ cm⁻¹\n4, 1.5\n5, 0.5\n",
         "wavenumber (cm-1),A\n32262.18,1.5\n40327.72,0.5\n",
         "eV,A,note\n4,1.5,checked\n5,0.5,in nm mode\n",
+        "Energy (kJ/mol),A\n385.9413,1.5\n482.4267,0.5\n",
+        "E / kcal mol-1\tA\n92.2422\t1.5\n115.3027\t0.5\n",
+        "Wavenumber [1/cm];A\n32262.18;1.5\n40327.72;0.5\n",
+        "wavelength, E (1%)\n247.9684,0.5\n309.9605,1.5\n",
+        "# acetone (50 µM)\n247.9684,0.5\n309.9605,1.5\n",
         "32262.18 1.5\n40327.72 0.5\n",
     ],
 )
@@ -41,6 +46,26 @@ def test_a_spectrum_in_any_usual_form(tmp_path, text, encoding):
 def test_a_spectrum_is_never_read_in_part_or_sideways(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_spectrum(written(tmp_path, text), core=False)
+
+
+@pytest.mark.parametrize(
+    ("title", "low", "high"),
+    [
+        ("Energy", 300, 500),
+        ("# in kJ/mol\n# second scan", 300, 500),
+        ("Wavelength (Å)", 2000, 3000),
+        ("Wavelength (A)", 2000, 3000),
+        ("wavelength µm", 0.3, 0.5),
+        ("Frequency (THz)", 800, 1200),
+        ("meV", 3000, 5000),
+        ("E (a.u.)", 0.3, 0.5),
+        ("Wavenumber (10^3 cm-1)", 30, 50),
+        ("cm-1 x 1000", 30, 50),
+    ],
+)
+def test_another_unit_is_never_taken_for_a_usual_one(tmp_path, title, low, high):
+    with pytest.raises(InputError, match="the first column"):
+        read_spectrum(written(tmp_path, f"{title},A\n{low},1\n{high},2\n"), core=False)
 
 
 def test_the_unit_of_an_x_ray_spectrum_must_be_named(tmp_path):

@@ -6,13 +6,26 @@ from collections.abc import Iterable
 from mlcc_core.analysis import Curve
 from mlcc_core.errors import InputError
 from mlcc_core.result import EV_NM
-from mlcc_core.textfiles import fields, number, read_table, read_text
+from mlcc_core.textfiles import read_table
 
 UNITS = {
-    "cm⁻¹": r"cm\W{0,3}[-⁻]\W?[1¹]|/\s?cm(?![a-z])|wave\s?number",
-    "nm": r"(?<![a-z])nm(?![a-z])|wave\s?length|lambda|λ",
-    "eV": r"(?<![a-z])ev(?![a-z])",
+    "cm⁻¹": r"cm\W{0,3}[-⁻]\W?[1¹]|1?\s?/\s?cm(?![a-z])",
+    "nm": r"(?<![a-z])nm(?![a-z])|nanomet",
+    "eV": r"(?<![a-z])ev(?![a-z])|electron\s?volt",
+    "kJ/mol": r"(?<![a-z])kj",
+    "kcal/mol": r"(?<![a-z])kcal",
+    # After a number, as in "50 µM", it is no column's unit.
+    "other": r"(?<![a-z\d])(?<!\d )([mk]ev|[tp]?hz|[µμu]m|å|eh|ry|kk)(?![a-z])"
+    r"|[aå]ngstr|micro(n|met)|hartree|rydberg",
 }
+# What a column's name says where no unit follows it.
+QUANTITIES = {
+    "nm": r"wave\s?lengths?|lambda|λ",
+    "cm⁻¹": r"wave\s?numbers?",
+    "energy": r"energ(y|ies|ie)|frequency|(?<![a-z])[eν](?=\s*[(\[/])",
+}
+EV_PER_UNIT = {"eV": 1.0, "cm⁻¹": EV_NM / 1e7, "kJ/mol": 1 / 96.48533212, "kcal/mol": 4.184 / 96.48533212}
+LOWEST_BAND_EV = 0.1
 USUAL_RANGES = {"eV": (0.3, 30), "nm": (100, 3000), "cm⁻¹": (3000, 10**5)}
 
 
@@ -39,7 +52,8 @@ def read_weights(path: str | None, frames: Iterable[int]) -> dict[int, float]:
 
 def read_spectrum(path: str, core: bool) -> Curve:
     """`core` says that the study has core excitations, whose energies in eV look like wavelengths in nm."""
-    rows = read_table(path, "position intensity").rows
+    table = read_table(path, "position intensity")
+    rows = table.rows
     positions = [position for position, _ in rows]
     if len(set(positions)) < 2 or min(positions) <= 0:
         raise InputError(f"{path}: the first column must hold several positive energies or wavelengths.")
@@ -48,12 +62,20 @@ def read_spectrum(path: str, core: bool) -> Curve:
     usual = [
         unit for unit, (low, high) in USUAL_RANGES.items() if low <= min(positions) <= max(positions) <= high
     ]
-    unit = _titled_unit(path) or (usual[0] if usual and not (core and usual[0] == "nm") else None)
-    if unit is None:
+    unit = _titled_unit(table.titles)
+    if unit in (None, "energy") and usual and not (usual[0] == "nm" and (core or unit == "energy")):
+        unit = usual[0]
+    if unit is None or unit not in ("nm", *EV_PER_UNIT):
         raise InputError(
-            f"{path}: is the first column in nm, eV or cm-1? Say so in a title row, as in `nm, absorbance`."
+            f"{path}: is the first column in nm, eV or cm-1? Say so in a title row, as in `nm, absorbance`. "
+            "kJ/mol and kcal/mol are read too; convert any other unit."
         )
-    energies = [{"eV": x, "nm": EV_NM / x, "cm⁻¹": x * EV_NM / 1e7}[unit] for x in positions]
+    energies = [EV_NM / x if unit == "nm" else x * EV_PER_UNIT[unit] for x in positions]
+    if max(energies) < LOWEST_BAND_EV:
+        raise InputError(
+            f"{path}: in {unit}, the first column ends at {max(energies):.2g} eV, below any electronic band. "
+            "Correct its title, or multiply out a factor such as 1000."
+        )
     points = sorted(zip(energies, (value for _, value in rows), strict=True))
     return [energy for energy, _ in points], [value for _, value in points]
 
@@ -62,13 +84,25 @@ def _ordered(values: list[float]) -> bool:
     return sorted(set(values)) in (values, values[::-1])
 
 
-def _titled_unit(path: str) -> str | None:
-    """The first unit in the last title row, unless that is the cm⁻¹ of a molar absorptivity."""
-    title = ""
-    for line in read_text(path).split("\n"):
-        if len(words := fields(line)) > 1 and None not in map(number, words[:2]):
-            break
-        title = line.lower() if line.strip() else title
-    title = re.split(r"mol|\bm\W{0,3}[-⁻]\W?[1¹]", title)[0]
-    found = [(match.start(), unit) for unit, pattern in UNITS.items() if (match := re.search(pattern, title))]
-    return min(found)[1] if found else None
+def _first(patterns: dict[str, str], text: str) -> tuple[int, int, str] | None:
+    """The start, the end and the key of the earliest match."""
+    found = ((re.search(pattern, text), key) for key, pattern in patterns.items())
+    return min(((*match.span(), key) for match, key in found if match), default=None)
+
+
+def _titled_unit(titles: list[str]) -> str | None:
+    """The key in UNITS or QUANTITIES that the last title row gives the first column."""
+    # The cm⁻¹ of a molar absorptivity belongs to the second column.
+    molar = r"(?<![a-z]{3})mol(?!ec)|\bm\W{0,3}[-⁻]\W?[1¹]"
+    *earlier, title = [re.split(molar, line.lower())[0] for line in ["", *titles]]
+    unit, quantity = _first(UNITS, title), _first(QUANTITIES, title)
+    if quantity is None or (unit and unit < quantity):
+        # An earlier row may tell of anything, so it can only cast doubt on a guess from the values.
+        unusual = {key: pattern for key, pattern in UNITS.items() if key not in USUAL_RANGES}
+        return unit[2] if unit else "other" if _first(unusual, "\n".join(earlier)) else None
+    between = title[quantity[1] : unit[0] if unit else None]
+    if unit and re.fullmatch(r"[\W_]*(in\s+)?", between):
+        return unit[2]
+    if re.match(r"\s*[(\[/]", between):
+        return "other"
+    return unit[2] if unit and (quantity[2] == "energy" or unit[2] == "other") else quantity[2]
