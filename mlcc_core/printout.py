@@ -1,7 +1,6 @@
 """The text that `mlcc` prints and writes."""
 
 import math
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from mlcc_core.memory import MB
 from mlcc_core.molecule import ao_atoms, build_mole
 from mlcc_core.records import QUANTUM_REGIONS, Cluster
 from mlcc_core.result import EV_NM, Result
+from mlcc_core.snapshots.periodic_table import formula
 from mlcc_core.stages.costs import Costs
 
 
@@ -69,12 +69,11 @@ def cluster_summary(cluster: Cluster, costs: Costs, budget: int, rate: float) ->
     for region in QUANTUM_REGIONS:
         atoms = cluster.atoms_in(region)
         if atoms.any():
-            counts = Counter(np.array(cluster.elements)[atoms])
             regions[region] = {
                 "molecules": len(set(cluster.molecule[atoms])),
                 "atoms": int(atoms.sum()),
                 "n_ao": int(atoms[atom_of_ao].sum()),
-                "formula": "".join(f"{e}{n if n > 1 else ''}" for e, n in sorted(counts.items())),
+                "formula": formula(np.array(cluster.elements)[atoms].tolist()),
                 "basis": sorted(set(np.array(cluster.basis)[atoms].tolist())),
             }
     return {

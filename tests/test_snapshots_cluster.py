@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from mlcc_core.errors import InputError
 from mlcc_core.molecule import build_mole
+from mlcc_core.printout import cluster_summary
 from mlcc_core.settings import load_method
 from mlcc_core.snapshots import cluster_from_mole
 from mlcc_core.snapshots.elements import find_elements
@@ -153,6 +155,19 @@ def test_unknown_charges_are_asked_for(tmp_path):
     assert cut(path, regions(hf={"atoms": [5]}), solute="1-4", molecule_charges={"FE": 2}).charge == 2
     with pytest.raises(InputError, match="ClH of atom 6 lies in the `charges` region"):
         cut(path, regions(charges={"atoms": "6-7"}), solute="1-4")
+
+
+def test_formulas_are_printed_in_hill_order_and_read_in_any(tmp_path):
+    arms = np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)]) / 3**0.5
+    chloroform = np.vstack([(0, 0, 0), arms * [[1.09], [1.77], [1.77], [1.77]]])
+    path = write(tmp_path / "a.xyz", xyz([*"COHHCH", *["Cl"] * 3], [*FORMALDEHYDE, *chloroform + [0, 5, 0]]))
+    cluster = cut(path, regions(hf={"nearest": 1}), solute="1-4")
+    costs = Mock(disk=0, stages={}, least_budget=lambda: 0)
+    assert cluster_summary(cluster, costs, 0, 1.0)["regions"]["hf"]["formula"] == "CHCl3"
+    charges = [-0.1, 0.25, -0.05, -0.05, -0.05]
+    for name in ("CHCl3", "CCl3H", "HCClCl2"):
+        cluster = cut(path, regions(charges={"nearest": 1}), solute="1-4", partial_charges={name: charges})
+        assert cluster.charge_values.tolist() == charges
 
 
 def test_the_charge_of_the_solute(tmp_path):

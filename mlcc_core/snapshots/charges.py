@@ -1,6 +1,7 @@
 """The net charge of each molecule, and the partial charges of those that become point charges."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from mlcc_core.errors import InputError
 from mlcc_core.records import Array
 from mlcc_core.snapshots.frame import whole_numbers
 from mlcc_core.snapshots.molecules import Molecules
-from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE
+from mlcc_core.snapshots.periodic_table import ATOMIC_NUMBERS, VIRTUAL_SITE, in_hill_order
 from mlcc_core.study_settings import System
 
 # TIP3P: Jorgensen et al., J. Chem. Phys. 79, 926 (1983).
@@ -36,7 +37,9 @@ def _entry(table: Mapping[str, Value], found: Molecules, index: int) -> Value | 
     names = found.topology.residue_names
     residues = set() if names is None else set(names[found.members[index]])
     keys = [*(residues if len(residues) == 1 else []), found.formula(index)]
-    return next((value for key in keys for name, value in table.items() if name.upper() == key.upper()), None)
+    exact = (value for key in keys for name, value in table.items() if name.upper() == key.upper())
+    reordered = (value for name, value in table.items() if in_hill_order(name) == keys[-1])
+    return next(chain(exact, reordered), None)
 
 
 def _topology_charges(found: Molecules, atoms: Array) -> Array | None:

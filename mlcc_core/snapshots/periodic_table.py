@@ -1,5 +1,6 @@
 """Symbols and covalent radii, hydrogen to curium."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -35,3 +36,11 @@ def formula(elements: Iterable[str]) -> str:
     counts = Counter(element for element in elements if element != VIRTUAL_SITE)
     order = sorted(counts, key=lambda element: ("C" in counts and element not in ("C", "H"), element))
     return "".join(f"{element}{counts[element] if counts[element] > 1 else ''}" for element in order)
+
+
+def in_hill_order(text: str) -> str | None:
+    """The formula that `text` spells in any order, as HCl or CH3OH do."""
+    parts = re.findall(r"([A-Z][a-z]?)(\d{0,4})", text)
+    if "".join(map("".join, parts)) != text or any(symbol not in ATOMIC_NUMBERS for symbol, _ in parts):
+        return None
+    return formula(symbol for symbol, count in parts for _ in range(int(count or 1)))
