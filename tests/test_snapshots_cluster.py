@@ -176,6 +176,9 @@ def test_the_charge_of_the_solute(tmp_path):
     assert cut(path, regions(), topology=topology, solute="1-5").charge == 2
     assert "sum to 2.00" in cut(path, regions(), topology=topology, solute="1-5", charge=0).warnings[0]
     assert "the ions around it sum to +2" in cut(path, regions()).warnings[0]
+    assert cut(path, regions(), solute="1-5").charge == 2
+    without_cell = write(tmp_path / "a.xyz", xyz(frame.elements, frame.positions))
+    assert cut(without_cell, regions(), solute="1-5").charge == 0
 
 
 def test_unlabelled_water_is_known_by_its_shape(tmp_path):
