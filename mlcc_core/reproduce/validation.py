@@ -62,11 +62,12 @@ class Settings(Section):
 
 
 def cases(settings: Settings) -> list[Case]:
-    return [
-        Case(geometry=check.geometry, method=check.method, job=job)
-        for check in settings.checks
-        for job in (("measure",) if check.published else ("measure", "peer"))
-    ]
+    found = []
+    for check in settings.checks:
+        found.append(Case(geometry=check.geometry, method=check.method))
+        if not check.published:
+            found.append(Case(geometry=check.geometry, method=check.method, job="peer"))
+    return found
 
 
 def write(settings: Settings, outcomes: Sequence[Outcome], folder: Path) -> None:
