@@ -1,7 +1,6 @@
 """All calculations of one method on one system, gathered one by one and then sorted into bands."""
 
 import pickle
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from mlcc_core.analysis.description import describe
 from mlcc_core.errors import InputError
 from mlcc_core.records import CORRELATED_REGIONS, Array
 from mlcc_core.result import Result
+from mlcc_core.snapshots.periodic_table import formula
 
 ANCHOR_PHASES = ("vacuum", "solution", "gas")  # the anchor is the earliest frame of the first with roots
 NOTABLE_MIXING = 0.1  # mean squared overlap of a band's members with another band
@@ -60,7 +60,7 @@ class Series:
         self.truncation_error_ev = np.nan
         self._scratch = scratch
         self._probe: Probe | None = None
-        self._formula: Counter[str] = Counter()
+        self._formula = ""
         self._numbers: dict[str, Array] = {}  # the solute's atom numbers in each phase
         self._core = False
         self._templates: Densities | None = None  # of the bands, in their order
@@ -100,7 +100,7 @@ class Series:
             "transfer_distance_angstrom": character.transfer_distance_angstrom,
         }
         cluster = outcome.cluster
-        self._check_formula(Counter(np.array(cluster.elements)[cluster.solute].tolist()), entry)
+        self._check_formula(formula(np.array(cluster.elements)[cluster.solute].tolist()), entry)
         self._probe = self._probe or Probe(cluster)
         self._numbers[entry.phase] = cluster.atom_numbers[cluster.solute]
         self._core |= bool(cluster.core.any())
@@ -161,13 +161,9 @@ class Series:
         self._scratch.mkdir(exist_ok=True)
         return Spool([self._scratch / f"{entry.phase}{entry.frame}" for entry in entries])
 
-    def _check_formula(self, formula: Counter[str], entry: Entry) -> None:
-        self._formula = self._formula or formula
-        if formula != self._formula:
-            found, known = (
-                "".join(f"{element}{n}" for element, n in sorted(counts.items()))
-                for counts in (formula, self._formula)
-            )
+    def _check_formula(self, found: str, entry: Entry) -> None:
+        self._formula = known = self._formula or found
+        if found != known:
             raise InputError(
                 f"{self.label}: the solute is {found} in {entry.phase} frame {entry.frame}, but {known} in "
                 "other frames. `solute` and `gas_phase` must give the same molecule throughout."
