@@ -156,7 +156,7 @@ def test_a_linear_molecule_and_an_atom():
 
 def test_another_molecule_in_the_gas_phase_is_refused(formaldehyde):
     water = tda(*molecule("O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59"), 1, "6-31g")
-    with pytest.raises(InputError, match="H2O1 in gas frame 0, but C1H2O1"):
+    with pytest.raises(InputError, match="H2O in gas frame 0, but CH2O"):
         analysed(vacuum=[formaldehyde], gas=[water])
 
 
