@@ -20,6 +20,8 @@ Sizes = dict[str, dict[str, int]]  # the `occupied` and `virtual` counts of each
 TYPICAL_GAP_EV = 2.5 * HARTREE_EV
 STEP = 2.0  # between the weights that two spaces in a row leave out
 LOWER_LEVEL = 4.0  # between those that two levels leave out
+# An error that falls with the weight is 1 / (STEP² - 1) of the spread of three spaces. This is twice that.
+SPREAD = 2 / (STEP**2 - 1)
 MARGIN = 0.7  # of the tolerance; the rest is for other frames, and for the error of the extrapolation
 
 
@@ -78,11 +80,11 @@ def _count(ranking: Ranking, tails: Array, allowed: float) -> int:
 
 
 def _error(left_out: Array, energies: Array) -> float:
-    """The error of the last of three spaces: the steeper slope extrapolated, and at least their spread.
+    """The error of the last of three spaces: the steeper slope extrapolated, with a floor from their spread.
 
     Missing holes and missing particles err in opposite directions, so the slopes can vanish by accident.
     """
     if len(left_out) < 3:
         return np.inf
     slope = np.abs(np.diff(energies, axis=0).T / np.diff(left_out)).max()
-    return float(max(max(slope, TYPICAL_GAP_EV) * left_out[-1], np.ptp(energies, axis=0).max()))
+    return float(max(max(slope, TYPICAL_GAP_EV) * left_out[-1], SPREAD * np.ptp(energies, axis=0).max()))
