@@ -22,3 +22,5 @@ methods:
   - {<<: *base, name: ccs_6, model: mlcc2, orbitals: {type: fragment}, regions: {<<: *regions, hf: null, ccs: {nearest: 6}}}
   - {<<: *base, name: solute_6-31+gd, regions: {<<: *regions, cc2: {atoms: solute, basis: 6-31+g*}}}
   - {<<: *base, name: frozen_100, regions: {<<: *regions, frozen: {nearest: 100}}}
+  - {<<: *base, name: frozen_100_cc-pvdz, basis: cc-pvdz, regions: {<<: *regions, cc2: {atoms: solute, basis: 6-31g}, frozen: {nearest: 100}}}
+  - {<<: *base, name: loose, thresholds: {scf: 1e-4, ground_state: 1e-4, excited_state: 1e-3}}
