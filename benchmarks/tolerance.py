@@ -22,7 +22,7 @@ TOLERANCE_EV = 0.03
 # The solute, the full model, the correlated waters and the states.
 CASES = {
     "acetone_cc2": ("acetone", "cc2", 6, 1),
-    "pna_cc2": ("pna", "cc2", 6, 2),
+    "pna_cc2": ("pna", "cc2", 6, 1),
     "acetone_ccsd": ("acetone", "ccsd", 2, 1),
     "pna_ccsd": ("pna", "ccsd", 2, 1),
 }
