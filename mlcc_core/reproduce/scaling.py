@@ -117,8 +117,8 @@ def _split_times(model: str, outcome: Outcome) -> Iterator[tuple[str, str, str, 
         yield "stages", panel, curve, outcome["seconds"][stage]
 
     whole = "solve/iteration"
-    named = {"X₁ response G[t₁]": "response", "Doubles' field E[Y]": "doubles field", "CCSD terms": "ccsd"}
-    for curve, seconds in _shares(parts, whole, named, "Doubles and energy").items():
+    named = {"Response G[t₁]": "response", "Field E[Y]": "doubles field", "CCSD terms": "ccsd"}
+    for curve, seconds in _shares(parts, whole, named, "Doubles, energy").items():
         yield "iteration", panel, curve, seconds / counts["ground_state"]
 
     whole = "solve/ccsd product" if model == "mlccsd" else "solve/folded product"
