@@ -19,12 +19,12 @@ from mlcc_core.study.plan import PILOT_FRAMES
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 TOLERANCE_EV = 0.03
-# The solute, the full model, the correlated waters and the states.
+# The solute, its basis, the full model and the correlated waters.
 CASES = {
-    "acetone_cc2": ("acetone", "cc2", 6, 1),
-    "pna_cc2": ("pna", "cc2", 6, 1),
-    "acetone_ccsd": ("acetone", "ccsd", 2, 1),
-    "pna_ccsd": ("pna", "ccsd", 2, 1),
+    "acetone_cc2": ("acetone", "6-31+g*", "cc2", 6),
+    "pna_cc2": ("pna", "6-31+g*", "cc2", 6),
+    "acetone_ccsd": ("acetone", "6-31+g*", "ccsd", 2),
+    "pna_ccsd": ("pna", "6-31+g", "ccsd", 2),
 }
 
 
@@ -34,10 +34,10 @@ def solve_seconds(result: Result) -> float:
 
 def compare(name: str, frames: list[int], work: str) -> float:
     """Print a row for each frame, and return the largest error in eV."""
-    solute, model, waters, states = CASES[name]
+    solute, basis, model, waters = CASES[name]
     system = {"trajectory": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
-    common = {"states": states, "oscillator_strengths": False, "basis": "6-31g"}
-    inner, charges = {"atoms": "solute", "basis": "6-31+g*"}, {"radius": 10.0}
+    common = {"states": 1, "oscillator_strengths": False, "basis": "6-31g"}
+    inner, charges = {"atoms": "solute", "basis": basis}, {"radius": 10.0}
     regions = {model: inner, "ccs": {"nearest": waters}, "charges": charges}
 
     def run(frame: int, orbitals: dict[str, Any] | None) -> Result:
@@ -56,11 +56,11 @@ def compare(name: str, frames: list[int], work: str) -> float:
     for frame in frames:
         chosen, full = run(frame, {model: {"occupied": occupied, "virtual": virtual}}), run(frame, None)
         all_o, all_v = full.orbitals[model]
-        errors = chosen.excitation_energies_ev - full.excitation_energies_ev
-        largest = max(largest, np.abs(errors).max())
+        (error,) = chosen.excitation_energies_ev - full.excitation_energies_ev
+        largest = max(largest, abs(error))
         cells = (
             *(f"`{name}`", frame, f"{occupied}/{virtual} of {all_o}/{all_v}", f"{estimate:.3f}"),
-            ", ".join(f"{error:+.3f}" for error in errors),
+            f"{error:+.3f}",
             *(
                 f"{chosen.seconds['orbitals']:.1f}",
                 f"{solve_seconds(chosen):.1f}",
