@@ -1,4 +1,4 @@
-"""The small study that is kept for each store format. `python tests/stored_study.py` stores it for this one."""
+"""The small study that is kept for each store format. Run this file to store it for the present one."""
 
 import shutil
 import tarfile
