@@ -1,12 +1,11 @@
-# p-Nitroaniline in water. See docs/studies.md.
+# p-Nitroaniline in water: a cheap method on 100 frames corrects a dear one on 20. See docs/studies.md.
 systems:
   - name: pna_water
     trajectory: data/pna_water.xtc
     topology: data/pna_water.pdb
     solute: resname PNA
-    frames: {step: 5}
     gas_phase: data/pna_gas.xyz
-    gas_frames: {step: 10}
+    gas_frames: {step: 2}
 
 methods:
   - name: cc2
@@ -18,4 +17,16 @@ methods:
       hf: {nearest: 6}
       frozen: {nearest: 100}
       charges: {radius: 11.0}
-    thresholds: {scf: 1e-4, ground_state: 1e-4, excited_state: 1e-3}
+    thresholds: &loose {scf: 1e-4, ground_state: 1e-4, excited_state: 1e-3}
+  - name: ccs
+    model: ccs
+    states: 4
+    oscillator_strengths: false
+    basis: 6-31g
+    regions:
+      ccs: {atoms: solute}
+      charges: {radius: 11.0}
+    thresholds: *loose
+
+corrections:
+  - {cheap: ccs, dear: cc2, every: 5}
