@@ -54,14 +54,14 @@ tables:
     - name: decomposition
       title: The standard and the MO-screened Cholesky decomposition
       note: >-
-        The paper's Table 4, whose screened calculation at 1e-2 did not converge. With screening the largest error is
+        The paper's Table 4, with 3,964 AOs for its 3,971. Its screened calculation at 1e-2 did not converge. With screening the largest error is
         weighted as the pivots are; the paper's is not.
       geometry: *pna
       method:
         <<: *common
         model: mlccsd
         basis: sto-3g
-        regions: {ccsd: {nearest: 16, basis: aug-cc-pvdz}, ccs: {nearest: 30, basis: cc-pvdz}, hf: {nearest: 499}}
+        regions: {ccsd: {atoms: solute, basis: aug-cc-pvdz}, ccs: {nearest: 11, basis: cc-pvdz}, hf: {nearest: 499}}
         orbitals: {type: cholesky-pao}
         reference: {localization: cholesky}
         integrals: {partitions: 2, mo_screening: false}
@@ -78,14 +78,14 @@ tables:
 
     - name: references
       title: Hartree-Fock against multilevel Hartree-Fock
-      note: The paper's Table 5. Our frozen waters start from molecules, and the paper's from atoms.
+      note: The paper's Table 5, with 12,668 AOs for its 12,669. Our frozen waters start from molecules, and the paper's from atoms.
       geometry: *pna
       method:
         <<: *common
         basis: cc-pvdz
         regions:
-          cc2: &inner {nearest: 16, basis: aug-cc-pvdz}
-          ccs: {nearest: 30, basis: aug-cc-pvdz}
+          cc2: &inner {atoms: solute, basis: aug-cc-pvdz}
+          ccs: {nearest: 24, basis: aug-cc-pvdz}
           hf: {nearest: 140}
           frozen: {nearest: 499}
         orbitals: {type: cholesky-pao}

@@ -41,6 +41,10 @@ def thread_count(threads: int | None) -> int:
         return threads
     if asked := _number(os.environ.get("OMP_NUM_THREADS", "")):
         return asked
+    return _available_cores()
+
+
+def _available_cores() -> int:
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     limits.append(_number(os.environ.get("SLURM_CPUS_PER_TASK", "")))
     for folder in _control_groups("cpu"):
@@ -65,18 +69,22 @@ def memory_budget(memory: str | int | None) -> int:
 
 
 def multiplication_rate(threads: int) -> float:
-    """The operations a second with which `threads` threads multiply matrices here, measured in a moment."""
+    """The operations a second with which `threads` threads multiply matrices here, measured in a moment.
+
+    For more threads than there are cores, as on a login node, the rate of those cores is scaled up.
+    """
     import numpy as np
     from threadpoolctl import threadpool_limits
 
-    edge, seconds = round(1000 * threads ** (1 / 3)), []
+    cores = min(threads, _available_cores())
+    edge, seconds = round(1000 * cores ** (1 / 3)), []
     left, right, product = np.ones((3, edge, edge))
-    with threadpool_limits(threads):
+    with threadpool_limits(cores):
         for _ in range(4):
             start = time.perf_counter()
             np.matmul(left, right, out=product)
             seconds.append(time.perf_counter() - start)
-    return 2 * edge**3 / min(seconds)
+    return 2 * edge**3 / min(seconds) * threads / cores
 
 
 def processor() -> str:

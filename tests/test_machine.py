@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import pytest
 
 from mlcc_core import machine
@@ -42,3 +45,10 @@ def test_the_default_threads_obey_the_environment_and_a_quota(control_group, mon
     monkeypatch.delenv("OMP_NUM_THREADS")
     (control_group / "cpu.max").write_text("50000 100000\n")
     assert machine.thread_count(None) == 1
+
+
+def test_the_rate_of_more_threads_than_cores_is_scaled_up(control_group, monkeypatch):
+    (control_group / "cpu.max").write_text("100000 100000")
+    monkeypatch.setattr(machine, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    assert machine.multiplication_rate(1) == 2e9  # one product of edge 1,000 in each tick
+    assert machine.multiplication_rate(44) == 44 * 2e9
