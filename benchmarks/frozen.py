@@ -16,7 +16,7 @@ def excitation_ev(frame: int, **nearest: int) -> float:
         "states": 1,
         "oscillator_strengths": False,
         "basis": "6-31g",
-        "regions": regions | {name: {"nearest": count} for name, count in nearest.items()},
+        "regions": regions | {name: {"nearest": count} for name, count in nearest.items() if count},
     }
     system = {"geometry": f"{WATER}.xtc", "topology": f"{WATER}.pdb", "solute": "resname ACT"}
     return calculate(method=method, frame=frame, **system).excitation_energies_ev[0]
