@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import yaml
-from studies import METHOD, ROOT, SYSTEM, frame_text, run_snakemake
+from studies import METHOD, SYSTEM, frame_text, run_snakemake
 
 from mlcc_core.store import FORMAT_VERSION
 
@@ -20,7 +20,7 @@ STUDY = {
 
 def run_study(folder, *options):
     places = ["--configfile", folder / "study.yaml", "--directory", folder]
-    status, output = run_snakemake(*places, *options, cwd=ROOT)
+    status, output = run_snakemake(*places, *options)
     assert status == 0, output
     return output
 
