@@ -43,10 +43,13 @@ def test_a_wheel_writes_a_study_that_needs_no_checkout(tmp_path):
 def test_the_compiled_loops_need_no_cache(tmp_path):
     """A file in the place of each cache folder stops even root from writing there."""
     shutil.copytree(ROOT / "mlcc_core", tmp_path / "mlcc_core", ignore=shutil.ignore_patterns("__pycache__"))
-    for folder in (tmp_path, tmp_path / "mlcc_core/cholesky", tmp_path / "mlcc_core/environment"):
+    for folder in (
+        tmp_path,
+        *(tmp_path / "mlcc_core" / name for name in ("basis", "cholesky", "environment")),
+    ):
         (folder / "__pycache__").touch()
     code = (
-        "import mlcc_core.cholesky.kernels, "
+        "import mlcc_core.basis.repulsion, mlcc_core.cholesky.kernels, "
         "mlcc_core.environment.hermite, mlcc_core.runtime.compiled as ours\n"
         "def twice(x): return 2 * x\n"
         "print(ours.__file__, ours.compiled()(twice)(21))"

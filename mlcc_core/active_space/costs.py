@@ -11,7 +11,7 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.spin import Spin
 from mlcc_core.model.options import PartitionOptions, SolveOptions
 
-TYPICAL_LEADING = 35  # holes, of a large molecule
+FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 1.0, 5  # of a large molecule's doubles
 # The shares of the virtual orbitals and of the Cholesky vectors that the screening keeps
 VIRTUAL_SHARE, AUXILIARY_SHARE = 0.55, 0.45
 TYPICAL_NEIGHBOURS = 2  # candidates beyond the wanted states
@@ -39,19 +39,29 @@ def transition_costs(
 
 def can_screen(o: int, v: int) -> bool:
     """Beyond this size the paper's orbitals cost O(N⁴), and the screening would cost more than all else."""
-    return o * v <= densities.WHOLE_SUM_SINGLES
+    return not densities.is_large(o, v)
 
 
-def _doubles_bytes(o: int, v: int, n_cholesky: int, itemsize: int) -> int:
-    """For the two factors of the doubles, and the tiles."""
+def _doubles_numbers(o: int, v: int, n_cholesky: int, core: bool) -> int:
+    """In the factors of the doubles, and in what is made of them."""
+    if densities.is_large(o, v) and not core:
+        few = _functions(o, v, n_cholesky)
+        return o * v * max(n_cholesky + 2 * few, 6 * few) + 8 * n_cholesky**2
     tile = min(o * v, densities.tile_rows(o, v)) * o * v
-    return itemsize * (2 * o * v * n_cholesky + 3 * (o + v) * n_cholesky + 4 * tile)
+    return 2 * o * v * n_cholesky + 3 * (o + v) * n_cholesky + 4 * tile
+
+
+def _functions(o: int, v: int, n_cholesky: int) -> int:
+    return min(n_cholesky, round(FUNCTIONS_PER_ORBITAL * (o + v)))
 
 
 def _density_operations(o: int, v: int, n_cholesky: int) -> float:
-    """For one state, counted as in `cc.costs`, with a typical number of leading orbitals."""
-    share = min(1.0, 2 * TYPICAL_LEADING / o) if o * v > densities.WHOLE_SUM_SINGLES else 1.0
-    return share * (o * v) ** 2 * (2.5 * n_cholesky + v) + 2 * o * v**2 * n_cholesky
+    """For one state, counted as in `cc.costs`."""
+    factors = 2 * o * v**2 * n_cholesky
+    if densities.is_large(o, v):
+        few = _functions(o, v, n_cholesky)
+        return factors + o * v * (n_cholesky**2 + LAPLACE_POINTS * few * (6 * few + 2 * (o + v)))
+    return factors + (o * v) ** 2 * (2.5 * n_cholesky + v)
 
 
 def transition_workspace(o: int, v: int, n_cholesky: int, options: PartitionOptions, core: bool) -> Workspace:
@@ -61,7 +71,11 @@ def transition_workspace(o: int, v: int, n_cholesky: int, options: PartitionOpti
     workspace = solve_workspace(
         space, n_cholesky, solver_options(options, max(options.states), *thresholds), core
     )
-    doubles = 0 if options.type == "nto" else _doubles_bytes(o, v, n_cholesky, 8 if workspace.precise else 4)
+    doubles = (
+        0
+        if options.type == "nto"
+        else _doubles_numbers(o, v, n_cholesky, core) * (8 if workspace.precise else 4)
+    )
     return replace(workspace, set_aside=doubles)
 
 

@@ -1,16 +1,12 @@
 """All that we use of PySCF's internals: libcint's tables. pyproject.toml bounds its version for them."""
 
 import ctypes
-import math
 
 import numpy as np
 from pyscf import gto, lib, scf
 from pyscf.gto import moleintor
 
 from mlcc_core.model.records import Array
-
-# libcint skips primitive quartets below exp(−x), and accepts no smaller x than this.
-LOOSEST_EXPONENT = 40.0
 
 
 def shell_atoms(mol: gto.Mole) -> Array:
@@ -77,30 +73,18 @@ class ThreeCentre:
 
 
 class FourCentre:
-    """libcint's function for one shell quartet of a molecule, and the arguments that it needs.
+    """libcint's function for one shell quartet of a molecule, and the arguments that it needs."""
 
-    With a `cutoff`, primitive quartets that libcint estimates to be smaller are skipped. The library's own
-    limit cannot be set that loose, so the basis functions are scaled down to it, exactly, by a power of two.
-    """
-
-    def __init__(self, mol: gto.Mole, cutoff: float | None = None) -> None:
+    def __init__(self, mol: gto.Mole) -> None:
         name = "int2e_cart" if mol.cart else "int2e_sph"
         address, count = ctypes.c_size_t, ctypes.c_int
         signature = ctypes.CFUNCTYPE(count, *[address] * 4, count, address, count, *[address] * 3)
         self.int2e = signature((name, moleintor.libcgto))
         atm, bas, env = (np.array(table) for table in (mol._atm, mol._bas, mol._env))
-        scale = 1.0
-        if cutoff is not None:
-            scale = 2.0 ** min(0, math.ceil(math.log2(math.exp(-LOOSEST_EXPONENT) / cutoff) / 4))
-            env[gto.PTR_EXPCUTOFF] = LOOSEST_EXPONENT
-            for shell in bas:
-                start = shell[gto.PTR_COEFF]
-                contraction = slice(start, start + shell[gto.NPRIM_OF] * shell[gto.NCTR_OF])
-                env[contraction] = scale * mol._env[contraction]
         self._optimizer = moleintor.make_cintopt(atm, bas, env, name)
         tables = (atm.ctypes.data, len(atm), bas.ctypes.data, len(bas), env.ctypes.data)
         # Without an output array, libcint answers with the scratch space that it needs.
         quartets = np.repeat(np.arange(len(bas), dtype=np.int32), 4).reshape(-1, 4)
         scratch_size = max(self.int2e(0, 0, quartet.ctypes.data, *tables, 0, 0) for quartet in quartets)
         optimizer = ctypes.cast(self._optimizer, ctypes.c_void_p).value
-        self.arguments = (atm, bas, env, optimizer, scratch_size, scale**-4, mol.ao_loc_nr().astype(int))
+        self.arguments = (atm, bas, env, optimizer, scratch_size, mol.ao_loc_nr().astype(int))

@@ -4,22 +4,16 @@ Its matrix is the symmetric part of the CC2 Jacobian at t₁ = 0, where the doub
 Only two terms are not symmetric already: [Φ, R] and u G[R].
 """
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from mlcc_core.cc.auxiliary import in_auxiliary_basis, natural_auxiliary_functions
 from mlcc_core.cc.ground import GroundState, Residual
-from mlcc_core.cc.jacobian import EffectiveJacobian, SharedTerms
+from mlcc_core.cc.jacobian import EffectiveJacobian
 from mlcc_core.cc.spin import Spin
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.stopwatch import part
-
-AUXILIARY_WEIGHT = 1e-2  # hartree
 
 
 def mp2_ground_state(vectors: Vectors, fock: Array, spin: Spin) -> GroundState:
@@ -49,15 +43,3 @@ class ADCMatrix(EffectiveJacobian):
 
     def left(self, singles: Array, frequencies: Array, energy: bool = False) -> tuple[Array, Array]:
         return self.right(singles, frequencies)
-
-
-def approximate_terms(source: Any, rotations: tuple[Array, Array] | None, exact: SharedTerms) -> SharedTerms:
-    """For the search, in few natural auxiliary functions. `source` and `rotations` are those of `exact`."""
-    s, scratch = exact.space, exact.vectors.scratch
-    weights, functions = natural_auxiliary_functions(source, s.n_occupied)
-    functions = functions[:, weights >= min(AUXILIARY_WEIGHT, weights[0])]
-    with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
-        vectors = Vectors.load(
-            in_auxiliary_basis(source, functions, Path(folder)), rotations, s, scratch, np.float32
-        )
-    return SharedTerms(vectors, exact.fock, mp2_ground_state(vectors, exact.fock, exact.spin), exact.spin)

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mlcc_core.cc import search
-from mlcc_core.cc.adc import ADCMatrix, approximate_terms, mp2_ground_state
+from mlcc_core.cc.adc import ADCMatrix, mp2_ground_state
+from mlcc_core.cc.approximate import approximate_terms
 from mlcc_core.cc.ccsd_jacobian import CCSDJacobian, ccsd_jacobian
 from mlcc_core.cc.correction import Correction
 from mlcc_core.cc.costs import SINGLE_EXCITED_LIMIT, Workspace
@@ -82,6 +83,7 @@ class Calculation:
     ) -> None:
         s = self.space = workspace.space
         self.core, self.checkpoints, self.adc = core, checkpoints, workspace.adc
+        self._kind = ADCMatrix if self.adc else EffectiveJacobian
         self._singles = Packing(s, core=core)
         self._check_count(workspace.states if character is None else 1, workspace.spin)
         self.rotation = np.eye(s.n)
@@ -120,6 +122,7 @@ class Calculation:
             self.holes = SingleHoleStates(ccs, core or range(s.n_occupied))
         self._character = None if character is None else self._packed(character[None])
         self._correction: Correction | None = None
+        self._approximates = workspace.approximates and not core and character is None
         if guess is not None:
             self._guess = self._packed(guess.singles), guess.energies
         elif self._character is not None:
@@ -208,7 +211,7 @@ class Calculation:
         threshold = _loosened(threshold) if self.adc else threshold
         threshold = threshold if self._character is None else min(threshold, LONE_THRESHOLD)
         shared = self.problem.shared if hasattr(self, "problem") else self._shared(np.float32)
-        guess, values = self._initial_guess(shared)
+        guess, values = self._initial_guess(shared, threshold)
         limit = SINGLE_EXCITED_LIMIT * max(1.0, values[self.states - 1])
         self._check_below_doubles(values[self.states - 1])
         self.problem = self._problem(shared)
@@ -285,7 +288,7 @@ class Calculation:
         )
         return whole.shared, multipliers
 
-    def _initial_guess(self, shared: SharedTerms) -> tuple[Array, Array]:
+    def _initial_guess(self, shared: SharedTerms, threshold: float) -> tuple[Array, Array]:
         """The initial guess and its energies. Saved ones suffice if they come from as wide a search."""
         saved = self.checkpoints[self._name("right")].load()
         if saved and saved["count"] >= self.states:
@@ -295,11 +298,11 @@ class Calculation:
             effective = EffectiveProblem(shared, self.holes, self.core, self.trials, self._correction)
             packing = doubles_packing(shared, self.core)
             guess, values = search.cc2_guess(effective, guess, values, self.states, packing, self._character)
-        elif self.adc and not (self.core or self._character is not None or hasattr(self, "problem")):
+        elif self._approximates and threshold < search.AUXILIARY_THRESHOLD and not hasattr(self, "problem"):
             self._check_below_doubles(values[self.states - 1])
-            terms = approximate_terms(*self._source, shared)
-            approximate = EffectiveProblem(terms, self.holes, (), self.trials, None, ADCMatrix)
-            guess, values = search.adc_guess(approximate, guess, values, self.states)
+            terms = approximate_terms(*self._source, shared, self.adc)
+            approximate = EffectiveProblem(terms, self.holes, (), self.trials, None, self._kind)
+            guess, values = search.approximate_guess(approximate, guess, values, self.states)
         if saved:
             count = int(saved["count"])
             guess, values = search.with_known(saved["vectors"][:count], saved["values"], guess, values)
@@ -320,7 +323,7 @@ class Calculation:
     def _problem(self, shared: SharedTerms) -> Problem:
         settings = self.holes, self.core, self.trials, self._correction
         if self.ground.x2 is None:
-            return EffectiveProblem(shared, *settings, ADCMatrix if self.adc else EffectiveJacobian)
+            return EffectiveProblem(shared, *settings, self._kind)
         earlier, self._earlier = self._earlier, None
         return DoublesProblem(ccsd_jacobian(shared, earlier), *settings)
 

@@ -21,7 +21,8 @@ MOST_TRIALS = 8  # more vectors in one pass gain nothing
 # The least residuals that numbers kept in single precision are trusted with
 SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 EFFICIENCY = 0.7  # of these products, against that of large square matrices
-ADC_SEARCH = 0.3  # the share of the vectors with which ADC(2) looks for its roots
+SEARCH_SHARE = 0.3  # of the vectors, with which an approximate model looks for the roots
+SEARCH_PAYS = 12  # from this ratio of a product's operations to J³ on, that repays finding those vectors
 PER_NUMBER = 400  # what reading, unpacking and gathering one number of the vectors costs, over a whole solve
 
 
@@ -43,6 +44,13 @@ class Workspace:
         return min(MOST_TRIALS, 1 + self._excited_states() // (3 * self._per_trial()))
 
     @property
+    def approximates(self) -> bool:
+        """Whether the search for the roots is made in few natural auxiliary functions."""
+        if not self.space.has_doubles or self.space.has_ccsd_level:
+            return False
+        return self.adc or product_operations(self) > SEARCH_PAYS * self.n_cholesky**3
+
+    @property
     def least(self) -> int:
         """The bytes needed beyond the interpreter's."""
         return 40 * memory.MB + 4 * self._block + 8 * self._square + self.largest_step
@@ -57,7 +65,7 @@ class Workspace:
         compressed = 2 * compressed_count(s.n_occupied, self.n_cholesky) * s.n**2
         loading = compressed + MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
         excited = self._excited_states() + self.trials * self._per_trial()
-        excited += self.adc * 32 * self.n_cholesky**2  # for the natural auxiliary functions
+        excited += self.approximates * (32 * self.n_cholesky**2 + self._three_index // 2)
         return max(loading, self._ground_state(), excited, self.set_aside)
 
     @property
@@ -68,11 +76,11 @@ class Workspace:
             compressed_count(s.n_occupied, J) * s.n**2 + s.n_occupied * s.n_virtual * (J + s.n_virtual)
         )
         if not s.has_ccsd_level:
-            start += int(self.adc * ADC_SEARCH * J * self._square / 2)
-            return start + self._in_precision(J * self._square + self._four_index)
+            start += self._kept(round(self.approximates * SEARCH_SHARE * J), precise=False)
+            return start + self._kept(J, self.precise) + self._in_precision(self._four_index)
         integrals = 4 * ((s.n_occupied + s.v_t + 1) * (s.v + 1)) ** 2 + 8 * s.n_virtual * s.o_t * s.v_t**2
         subspace = capacity(most_followed(self.states), self.states) * self._vector // 2
-        return start + self._in_precision(J * self._square + integrals + subspace)
+        return start + self._kept(J, self.precise) + self._in_precision(integrals + subspace)
 
     def scratch(self, budget: int) -> Scratch:
         return Scratch(memory.remaining(budget, self.least, "Coupled cluster"))
@@ -117,6 +125,10 @@ class Workspace:
 
     def _in_precision(self, size: int) -> int:
         return size if self.precise else size // 2
+
+    def _kept(self, count: int, precise: bool) -> int:
+        """The bytes of so many vectors."""
+        return count * self._square // (1 if precise else 4 if vectors.is_compact(count, self.space.n) else 2)
 
     def _ground_state(self) -> int:
         ccsd = 14 * self._four_index + self._ladder if self.space.has_ccsd_level else self._tiles
@@ -190,8 +202,9 @@ def count_operations(
         iterations = 1 if workspace.adc else 1.4 * ground_digits + 2 * max(1, ground_digits - 5)
         total += iterations * (1.5 * singles + 3 * doubles)
         search, states = most_followed(k) * cc2_product, 1.7 * excited_steps * cc2_product
-        if workspace.adc:
-            search, states = ADC_SEARCH * (search + k * states) + cc2_product, 0.6 * states
+        if workspace.approximates:
+            search = SEARCH_SHARE * (search + 3 * k * cc2_product + (J * n) ** 2) + cc2_product
+            states *= 0.6 if workspace.adc else 0.8
     else:
         search, states = 4 * singles, 2 * excited_steps * singles
     total += (k > 0) * search + k * states

@@ -24,9 +24,9 @@ CCS_WINDOW = 0.15
 CC2_WINDOW = 0.04
 TRIPLET_WINDOW = 0.01  # more, since CCSD also lowers π→π* triplets from CC2
 APPROXIMATE_WINDOW = 0.02  # from the approximate CCS matrix to the true one
-ADC_WINDOW = 0.01  # from the approximate ADC(2) matrix to the true one
+AUXILIARY_WINDOW = 0.01  # from CC2 or ADC(2) in few auxiliary functions to the true model
 
-GUESS_THRESHOLD, ADC_GUESS_THRESHOLD = 1e-2, 3e-3
+GUESS_THRESHOLD, AUXILIARY_THRESHOLD = 1e-2, 3e-3
 MOST_OTHER_HOLES = 4
 
 
@@ -86,12 +86,14 @@ def character_guess(ccs: ApproximateCCS, packing: Packing, character: Array) -> 
     return character, np.array([np.vdot(singles, ccs.product(singles))], float)
 
 
-def adc_guess(problem: EffectiveProblem, guess: Array, values: Array, count: int) -> tuple[Array, Array]:
+def approximate_guess(
+    problem: EffectiveProblem, guess: Array, values: Array, count: int
+) -> tuple[Array, Array]:
     """The roots of an approximate `problem`, which spare the true one most of the buffer roots."""
     roots = problem.solve(
-        "right", guess, values, Goal("ADC(2) guess", count, ADC_GUESS_THRESHOLD, reach=ADC_WINDOW)
+        "right", guess, values, Goal("approximate guess", count, AUXILIARY_THRESHOLD, reach=AUXILIARY_WINDOW)
     )
-    return within(roots, count, ADC_WINDOW, len(guess))
+    return within(roots, count, AUXILIARY_WINDOW, len(guess))
 
 
 def cc2_guess(

@@ -19,17 +19,26 @@ from mlcc_core.runtime.stopwatch import part
 from mlcc_core.storage.scratch import Fetch, Scratch
 
 BLOCK_BYTES = 16 * 2**20
+COMPACT_BYTES = 8 * 10**9  # in single precision, from which the vectors are kept as 16-bit integers
+
+
+def is_compact(count: int, n: int) -> bool:
+    """Their rounding is then below 2e-5 of each vector's largest element."""
+    return 4 * count * n**2 > COMPACT_BYTES
 
 
 class Vectors:
     """L[J,P,Q], with (PQ|RS) = Σ_J L[J,P,Q] L[J,R,S]. It need not be symmetric in P and Q."""
 
-    def __init__(self, blocks: Iterable[Array], space: Space, scratch: Scratch) -> None:
+    def __init__(
+        self, blocks: Iterable[Array], space: Space, scratch: Scratch, compact: bool = False
+    ) -> None:
         self.space, self.scratch = space, scratch
+        self._keep = scratch.keep_rounded if compact else scratch.keep
         self.count = 0
         self._blocks: list[tuple[slice, Fetch]] = []
         for block in blocks:
-            self._blocks.append((slice(self.count, self.count + len(block)), scratch.keep(block)))
+            self._blocks.append((slice(self.count, self.count + len(block)), self._keep(block)))
             self.count += len(block)
             self.dtype = block.dtype
 
@@ -59,7 +68,7 @@ class Vectors:
                     block = np.take(packed[rows], place, axis=1)
                     yield block if rotations is None else _rotate(block, *rotations)
 
-        return cls(blocks(), space, scratch)
+        return cls(blocks(), space, scratch, dtype == np.float32 and is_compact(count, n))
 
     def in_precision(self, dtype: DTypeLike) -> "Vectors":
         """The same vectors, converted block by block as they are used."""
@@ -86,7 +95,7 @@ class Vectors:
             J, fetch = self._blocks.pop(index)
             block = fetch()
             del fetch  # which gives its memory or its file back
-            self._blocks.insert(index, (J, self.scratch.keep(dress(block, t1.astype(block.dtype)))))
+            self._blocks.insert(index, (J, self._keep(dress(block, t1.astype(block.dtype)))))
 
     def gather(self, rows: slice, columns: slice, extra: int = 0, transposed: bool = False) -> Array:
         """L[J, rows, columns] as [p, q, J], or as [q, p, J], with space for `extra` more vectors."""

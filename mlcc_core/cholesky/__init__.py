@@ -58,7 +58,6 @@ def decompose(
     resident size of the process, in bytes, and has no effect on the pivots.
     """
     # Numba and PySCF take most of a second to load, which those who only want the sizes are spared.
-    from mlcc_core.cholesky.columns import Columns
     from mlcc_core.cholesky.integrals import PairIntegrals
     from mlcc_core.cholesky.pivots import find_basis
     from mlcc_core.cholesky.vectors import write_vectors
@@ -70,7 +69,6 @@ def decompose(
         raise InputError(
             f"No integral reaches the Cholesky threshold {threshold:g}. Lower thresholds.cholesky."
         )
-    columns = Columns(integrals, memory)
-    basis = find_basis(columns, threshold, partitions)
-    write_vectors(columns, basis, coefficients, create)
+    basis = find_basis(integrals, threshold, partitions, memory)
+    write_vectors(integrals, basis, coefficients, create, memory)
     return Summary(len(basis.pivots), basis.largest_error)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlcc_core.runtime.memory import MB
+from mlcc_core.runtime.memory import MB, remaining
 
 STEP = "The Cholesky decomposition"
 # For what nobody counts: BLAS and storage buffers, index arrays, the allocator's slack.
@@ -17,6 +17,11 @@ STRIP_WIDTH = 2048  # candidates that the search updates together
 INTEGRAL = 9000  # what one integral costs, in operations of a large matrix multiplication
 STORED_NUMBER = 600
 LARGE_BYTES, LEAST_SINGLE_THRESHOLD = 1000 * MB, 1e-5
+
+
+def free_memory(memory: int, needed: int) -> int:
+    """The bytes left in the budget `memory` beyond those `needed`, which must fit."""
+    return remaining(memory, needed + MARGIN, STEP)
 
 
 def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:

@@ -1,16 +1,19 @@
-"""Screened blocks of the electron repulsion matrix (αβ|γδ), from libcint.
+"""Screened blocks of the electron repulsion matrix (αβ|γδ).
 
 A pair is one product αβ with α ≥ β. The significant pairs are numbered by α, then β.
 """
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pyscf import gto, lib
 
+from mlcc_core.basis import repulsion
+from mlcc_core.basis.families import families_of
 from mlcc_core.basis.libcint import FourCentre
+from mlcc_core.basis.products import Charges, Products, charges_of, products_of
 from mlcc_core.cholesky import kernels
 from mlcc_core.model.records import Array
 
@@ -18,6 +21,7 @@ from mlcc_core.model.records import Array
 TASKS_PER_THREAD = 8
 # Integrals are neglected below this fraction of the decomposition threshold.
 NEGLIGIBLE = 1e-4
+NEGLIGIBLE_PRIMITIVES = 0.3  # of that, since many of them add up
 
 
 def in_parallel(task: Callable[[Any], None], items: Iterable[Any], threads: int) -> None:
@@ -27,16 +31,6 @@ def in_parallel(task: Callable[[Any], None], items: Iterable[Any], threads: int)
     else:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(task, items))
-
-
-class Selection(NamedTuple):
-    """Some pairs, grouped by shell pair: group s is the entries starts[s]:starts[s + 1]."""
-
-    shells: Array  # per group, its two shells
-    bounds: Array  # per group, its Schwarz bound
-    starts: Array
-    functions: Array  # per entry, its number within the shell pair
-    places: Array  # per entry, its row or column in the result
 
 
 def _diagonal(library: FourCentre, threads: int) -> Array:
@@ -85,52 +79,31 @@ class PairIntegrals:
         self.diagonal = diagonal[self.alpha, self.beta]
         self.weights = np.minimum(1.0, v[self.alpha] * v[self.beta])
         i, j = shell_of[self.alpha], shell_of[self.beta]
-        _, first, self.shell_pair = np.unique(i * mol.nbas + j, return_index=True, return_inverse=True)
-        self._function = self.alpha - ao_loc[i] + (self.beta - ao_loc[j]) * np.diff(ao_loc)[i]
-        self._shells = np.stack([i[first], j[first]], axis=1)
-        self._ket_bounds = schwarz[i[first], j[first]] / cutoff
-        self._bra_bounds = (schwarz * reach)[i[first], j[first]]
-        self._library = FourCentre(mol, cutoff)
-        self.size = len(self.alpha)
-        self._every_bra = self._select(np.arange(self.size), self._bra_bounds)
+        self.size, self._reach = len(self.alpha), reach[i, j]
+        self._families, self._cutoff = families_of(mol), NEGLIGIBLE_PRIMITIVES * cutoff
+        self._least = self._cutoff / max(1.0, schwarz.max())
+        i, j = np.sort(self._families.family_of[[self.alpha, self.beta]], axis=0)
+        self.group = j * mol.nbas + i  # the pairs of one group share their primitives
 
-    def _select(self, pairs: Array, bounds: Array) -> Selection:
-        places = np.argsort(self.shell_pair[pairs], kind="stable")
-        groups, starts = np.unique(self.shell_pair[pairs[places]], return_index=True)
-        starts = np.append(starts, len(pairs))
-        return Selection(self._shells[groups], bounds[groups], starts, self._function[pairs[places]], places)
-
-    def _fill(self, kets: Selection, bras: Selection, lower: bool, out: Array, threads: int) -> None:
-        tasks = 1 if threads == 1 else TASKS_PER_THREAD * threads
-
-        def fill(first: int) -> None:
-            library = self._library
-            kernels.fill_block(
-                library.int2e, library.arguments, tuple(kets), tuple(bras), first, tasks, lower, out
-            )
-
-        in_parallel(fill, range(tasks), threads)
-
-    def square(self, pairs: Array) -> Array:
-        """The symmetric matrix of the integrals among `pairs`."""
-        out = np.zeros((len(pairs), len(pairs)))
-        kets, bras = self._select(pairs, self._ket_bounds), self._select(pairs, self._bra_bounds)
-        self._fill(kets, bras, True, out, self.threads)
-        return out
-
-    def fill(self, kets: Array, bras: Array | None, out: Array, rows: Array) -> None:
-        """out[rows[k], b] = (bras[b]|kets[k]), where `out` holds zeros. None stands for every pair."""
-        selection = self._select(kets, self._ket_bounds)
-        self._fill(
-            selection._replace(places=rows[selection.places]),
-            self._every_bra if bras is None else self._select(bras, self._bra_bounds),
-            False,
-            out,
-            self.threads,
+    def bras(self, pairs: Array) -> Products:
+        return products_of(
+            self._families, self.alpha[pairs], self.beta[pairs], self._least, self._reach[pairs]
         )
 
-    def columns(self, kets: Array) -> Array:
-        """The whole columns of a few pairs, one a row, computed on the calling thread."""
-        out = np.zeros((len(kets), self.size))
-        self._fill(self._select(kets, self._ket_bounds), self._every_bra, False, out, threads=1)
-        return out
+    def kets(self, pairs: Array) -> Charges:
+        products = products_of(self._families, self.alpha[pairs], self.beta[pairs], self._least)
+        return charges_of(self._families, products)
+
+    def block(self, kets: Charges, bras: Products) -> Array:
+        """(bra|ket), with a row for each ket."""
+        out = np.empty((len(bras.places), len(kets.places)))
+        batches = np.arange(len(bras.batches))
+        tasks = 1 if self.threads == 1 else min(len(batches), TASKS_PER_THREAD * self.threads)
+        in_parallel(
+            lambda first: repulsion.fill(
+                self._families, bras, kets, self._cutoff, out, batches[first::tasks]
+            ),
+            range(tasks),
+            self.threads,
+        )
+        return out.T

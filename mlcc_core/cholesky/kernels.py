@@ -1,7 +1,7 @@
 """The compiled loops of the decomposition. They release the GIL, so Python threads can share them out.
 
-`libcint` is the tuple (atm, bas, env, optimizer address, scratch size, unit, ao_loc). `int2e` is the
-library's function for one shell quartet, which it returns in multiples of `unit`, first index fastest.
+`libcint` is the tuple (atm, bas, env, optimizer address, scratch size, ao_loc). `int2e` is the library's
+function for one shell quartet, which it returns with the first index fastest.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from mlcc_core.runtime.compiled import compiled
 @compiled()
 def fill_diagonal(int2e: Any, libcint: tuple, shells: Array, out: Array) -> None:
     """out[α, β] = (αβ|αβ) for every α of `shells`, and every β of the same or an earlier shell."""
-    atm, bas, env, optimizer, scratch_size, unit, ao_loc = libcint
+    atm, bas, env, optimizer, scratch_size, ao_loc = libcint
     widest = 0
     for i in range(len(bas)):
         widest = max(widest, ao_loc[i + 1] - ao_loc[i])
@@ -29,43 +29,7 @@ def fill_diagonal(int2e: Any, libcint: tuple, shells: Array, out: Array) -> None
             )  # fmt: skip
             di, dj = ao_loc[i + 1] - ao_loc[i], ao_loc[j + 1] - ao_loc[j]
             for f in range(di * dj):
-                out[ao_loc[i] + f % di, ao_loc[j] + f // di] = unit * values[f * (di * dj + 1)]
-
-
-@compiled()
-def fill_block(
-    int2e: Any, libcint: tuple, kets: tuple, bras: tuple, first: int, step: int, lower: bool, out: Array
-) -> None:
-    """out[ket, bra] = (bra|ket) for every `step`th ket shell pair from `first`, with Schwarz screening.
-
-    `kets` and `bras` are `Selection`s, with bounds in units in which a product below 1 is negligible.
-    With `lower` they are the same selection, and the shell pairs above the diagonal come by symmetry.
-    """
-    atm, bas, env, optimizer, scratch_size, unit, ao_loc = libcint
-    ket_shells, ket_bounds, ket_starts, ket_functions, ket_places = kets
-    bra_shells, bra_bounds, bra_starts, bra_functions, bra_places = bras
-    widest = 0
-    for i in range(len(bas)):
-        widest = max(widest, ao_loc[i + 1] - ao_loc[i])
-    values, scratch, quartet = np.empty(widest**4), np.empty(scratch_size), np.empty(4, np.int32)
-    for ket in range(first, len(ket_bounds), step):
-        quartet[2], quartet[3] = ket_shells[ket, 0], ket_shells[ket, 1]
-        for bra in range(ket + 1 if lower else len(bra_bounds)):
-            if ket_bounds[ket] * bra_bounds[bra] < 1.0:
-                continue
-            i, j = bra_shells[bra, 0], bra_shells[bra, 1]
-            quartet[0], quartet[1] = i, j
-            int2e(
-                values.ctypes.data, 0, quartet.ctypes.data, atm.ctypes.data, len(atm),
-                bas.ctypes.data, len(bas), env.ctypes.data, optimizer, scratch.ctypes.data,
-            )  # fmt: skip
-            bra_size = (ao_loc[i + 1] - ao_loc[i]) * (ao_loc[j + 1] - ao_loc[j])
-            for k in range(ket_starts[ket], ket_starts[ket + 1]):
-                for b in range(bra_starts[bra], bra_starts[bra + 1]):
-                    value = unit * values[ket_functions[k] * bra_size + bra_functions[b]]
-                    out[ket_places[k], bra_places[b]] = value
-                    if lower:
-                        out[bra_places[b], ket_places[k]] = value
+                out[ao_loc[i] + f % di, ao_loc[j] + f // di] = values[f * (di * dj + 1)]
 
 
 @compiled()

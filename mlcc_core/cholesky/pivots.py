@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlcc_core.cholesky import kernels
-from mlcc_core.cholesky.columns import Columns
-from mlcc_core.cholesky.costs import STRIP_WIDTH
+from mlcc_core.cholesky.costs import STRIP_WIDTH, free_memory
 from mlcc_core.cholesky.integrals import PairIntegrals
 from mlcc_core.model.records import Array
 
@@ -53,28 +52,27 @@ class Substitution:
         return x
 
 
-def find_basis(columns: Columns, threshold: float, partitions: int) -> Basis:
+def find_basis(integrals: PairIntegrals, threshold: float, partitions: int, memory: int) -> Basis:
     """Decompose until every pair's weighted residual diagonal is below `threshold`.
 
     The partitioned decomposition searches consecutive blocks of whole shell pairs one by one, and then the
     union of their pivots. It holds less, but its error can exceed the threshold, so that is measured.
     """
-    integrals = columns.integrals
     screened = integrals.weights * integrals.diagonal
     candidates = np.flatnonzero(screened >= threshold)
     if partitions == 1:
-        basis = _search(columns, candidates, threshold, keep=True)
+        basis = _search(integrals, candidates, threshold, memory)
         left_out = float(screened[screened < threshold].max(initial=0.0))
         return Basis(basis.pivots, basis.factor, max(left_out, basis.largest_error))
 
-    shell_pair = integrals.shell_pair[candidates]
-    part = np.searchsorted(np.sort(shell_pair), shell_pair) * partitions // len(candidates)
-    found = [_search(columns, candidates[part == p], threshold, keep=False).pivots for p in np.unique(part)]
-    basis = _search(columns, np.sort(np.concatenate(found)), threshold, keep=True)
-    error = _measure_error(columns, basis, candidates)
+    group = integrals.group[candidates]
+    part = np.searchsorted(np.sort(group), group) * partitions // len(candidates)
+    found = [_search(integrals, candidates[part == p], threshold, memory).pivots for p in np.unique(part)]
+    basis = _search(integrals, np.sort(np.concatenate(found)), threshold, memory)
+    error = _measure_error(integrals, basis, candidates, memory)
     # Only a pair that started above this error can end above it.
     if len(others := np.flatnonzero((error < screened) & (screened < threshold))):
-        error = max(error, _measure_error(columns, basis, others))
+        error = max(error, _measure_error(integrals, basis, others, memory))
     return Basis(basis.pivots, basis.factor, error)
 
 
@@ -87,12 +85,11 @@ class _Strip:
     vectors: Array  # L[J, αβ], for the pivots so far
 
 
-def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -> Basis:
-    """The pivots among `candidates`. With `keep`, their whole columns are computed and kept if they fit.
+def _search(integrals: PairIntegrals, candidates: Array, threshold: float, memory: int) -> Basis:
+    """The pivots among `candidates`.
 
     No shape here depends on the memory budget, so neither does the rounding, nor any pivot.
     """
-    integrals = columns.integrals
     strips = [
         _Strip(pairs, integrals.diagonal[pairs], np.empty((0, len(pairs)))) for pairs in _cut(candidates)
     ]
@@ -100,21 +97,18 @@ def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -
     pivots = np.empty(0, int)
     largest_error = 0.0
     while strips:
-        columns.free_memory(8 * MAX_QUALIFIED * (3 * MAX_QUALIFIED + 2 * len(pivots)))
+        free_memory(memory, 8 * MAX_QUALIFIED * (3 * MAX_QUALIFIED + 2 * len(pivots)))
         new, at_new, factor = _choose(integrals, strips, threshold)
         factor_rows.append(np.hstack([at_new.T, factor]))
         pivots = np.append(pivots, new)
-        substitution = Substitution(factor)
+        substitution, kets = Substitution(factor), integrals.kets(new)
         per_pair = 8 * (len(pivots) + 2 * len(new))
-        if keep:
-            growth = 8 * len(new) * len(candidates) + per_pair * STRIP_WIDTH
-            columns.keep(new, candidates, columns.free_memory(0) - growth)
 
         for strip in strips:
-            columns.free_memory(per_pair * len(strip.pairs))
+            free_memory(memory, per_pair * len(strip.pairs))
             # L[J, αβ] = Q⁻¹ [(αβ|K) − Σ_I L[I, K] L[I, αβ]], with I over the earlier passes
-            vectors = columns.block(new, strip.pairs)
-            vectors -= at_new.T @ strip.vectors
+            vectors = -at_new.T @ strip.vectors
+            vectors += integrals.block(kets, integrals.bras(strip.pairs))
             substitution.apply(vectors)
             strip.diagonal -= np.einsum("Jx,Jx->x", vectors, vectors)
             strip.diagonal[np.isin(strip.pairs, new)] = 0.0
@@ -122,16 +116,15 @@ def _search(columns: Columns, candidates: Array, threshold: float, keep: bool) -
             screened = integrals.weights[strip.pairs] * strip.diagonal
             alive = screened >= threshold
             largest_error = max(largest_error, screened[~alive].max(initial=0.0))
-            columns.forget(np.setdiff1d(strip.pairs[~alive], new))
             strip.pairs, strip.diagonal = strip.pairs[alive], strip.diagonal[alive]
             strip.vectors, vectors = strip.vectors.compress(alive, axis=1), vectors.compress(alive, axis=1)
             strip.vectors = np.vstack([strip.vectors, vectors])
             del vectors
-        candidates = np.concatenate([strip.pairs for strip in strips])
+        left = sum(len(strip.pairs) for strip in strips)
         strips = [strip for strip in strips if len(strip.pairs)]
-        log.info("Cholesky pivots: %d found, %d candidates left", len(pivots), len(candidates))
+        log.info("Cholesky pivots: %d found, %d candidates left", len(pivots), left)
 
-    columns.free_memory(8 * len(pivots) ** 2)
+    free_memory(memory, 8 * len(pivots) ** 2)
     factor = np.zeros((len(pivots), len(pivots)))
     for rows in factor_rows:
         end = rows.shape[1]
@@ -153,7 +146,8 @@ def _choose(integrals: PairIntegrals, strips: list[_Strip], threshold: float) ->
     pairs, diagonal, preference = pairs[best], diagonal[best], preference[best]
 
     earlier = np.hstack([strip.vectors.compress(np.isin(strip.pairs, pairs), axis=1) for strip in strips])
-    matrix = integrals.square(pairs)
+    matrix = integrals.block(integrals.kets(pairs), integrals.bras(pairs))
+    matrix = np.add(matrix, matrix.T, order="C") / 2
     matrix -= earlier.T @ earlier
     # With the very numbers that qualified the pairs, every pass is sure to find a pivot.
     np.fill_diagonal(matrix, diagonal)
@@ -168,14 +162,13 @@ def _cut(pairs: Array) -> list[Array]:
     return np.array_split(pairs, math.ceil(len(pairs) / STRIP_WIDTH))
 
 
-def _measure_error(columns: Columns, basis: Basis, pairs: Array) -> float:
+def _measure_error(integrals: PairIntegrals, basis: Basis, pairs: Array, memory: int) -> float:
     """The largest weighted residual diagonal among `pairs`."""
-    integrals = columns.integrals
-    substitution = Substitution(basis.factor)
+    substitution, kets = Substitution(basis.factor), integrals.kets(basis.pivots)
     largest = 0.0
     for bras in _cut(pairs):
-        columns.free_memory(8 * len(bras) * (len(basis.pivots) + SOLVE_BLOCK))
-        vectors = substitution.apply(columns.block(basis.pivots, bras))
+        free_memory(memory, 8 * len(bras) * (len(basis.pivots) + SOLVE_BLOCK))
+        vectors = substitution.apply(integrals.block(kets, integrals.bras(bras)))
         residual = integrals.diagonal[bras] - np.einsum("Jx,Jx->x", vectors, vectors)
         largest = max(largest, float((integrals.weights[bras] * residual).max()))
         del vectors

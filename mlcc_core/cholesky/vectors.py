@@ -16,20 +16,23 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mlcc_core.cholesky.columns import Columns
-from mlcc_core.cholesky.costs import GROUP, chunk_shape
+from mlcc_core.cholesky.costs import GROUP, chunk_shape, free_memory
 from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
 from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
 from mlcc_core.model.records import Array
 
 log = logging.getLogger(__name__)
 
+WIDE_BATCH = 256  # pivots that repay the set-up of the integrals
+
 Create = Callable[[tuple[int, int], tuple[int, int]], Any]
 
 
-def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: Create) -> None:
+def write_vectors(
+    integrals: PairIntegrals, basis: Basis, coefficients: Array, create: Create, memory: int
+) -> None:
     """Fill the array that `create` makes with L[J, pq], p ≥ q."""
-    integrals = columns.integrals
+    bras = integrals.bras(np.arange(integrals.size))
     n_ao, n_mo = coefficients.shape
     shape = (len(basis.pivots), n_mo * (n_mo + 1) // 2)
     height, width = chunk_shape(*shape)
@@ -44,28 +47,29 @@ def write_vectors(columns: Columns, basis: Basis, coefficients: Array, create: C
     second_step = 8 * width * (2 * shape[0] + SOLVE_BLOCK)
     in_memory = isinstance(store, np.ndarray)
     held = whole if in_memory else 0
-    available = columns.free_memory(held + first_step, wanted=(integrals.threads - 1) * per_thread)
-    # The second step comes when every column is forgotten.
-    columns.check_fits_alone(held + second_step)
+    available = free_memory(memory, held + first_step)
+    free_memory(memory, held + second_step)
     x = store
     if not in_memory and available >= whole + max(second_step, integrals.threads * per_thread):
         x, available = np.empty(shape, store.dtype), available - whole
     threads = min(integrals.threads, 1 + available // per_thread)
     available -= (threads - 1) * per_thread
-    batch = height * min(math.ceil(4 * GROUP * threads / height), 1 + available // (height * per_column))
+    batch = height * min(
+        math.ceil(max(WIDE_BATCH, 4 * GROUP * threads) / height), 1 + available // (height * per_column)
+    )
 
     # Pivots of one shell pair share their integrals, so X holds them side by side.
-    order = np.argsort(integrals.shell_pair[basis.pivots], kind="stable")
+    order = np.argsort(integrals.group[basis.pivots], kind="stable")
     # The products are too small for BLAS to share out well, so each thread takes its own columns.
     with threadpool_limits(1, user_api="blas"):
         for start in range(0, shape[0], batch):
             kets = basis.pivots[order[start : start + batch]]
-            x[start : start + len(kets)] = transformation.apply(columns.block(kets), threads)
-            columns.forget(kets)
+            x[start : start + len(kets)] = transformation.apply(
+                integrals.block(integrals.kets(kets), bras), threads
+            )
             if 4 * start // shape[0] < 4 * (start + len(kets)) // shape[0]:
                 log.info("Cholesky vectors: %d of %d transformed", start + len(kets), shape[0])
 
-    columns.free_memory(second_step)
     rows = np.argsort(order)
     for start in range(0, shape[1], width):
         pq = slice(start, min(start + width, shape[1]))

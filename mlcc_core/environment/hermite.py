@@ -1,15 +1,14 @@
 """The potential of many Gaussian multipoles: McMurchie and Davidson, J. Comput. Phys. 26, 218 (1978).
 
-A Hermite function is ∂ᵗ_x ∂ᵘ_y ∂ᵛ_z of a unit Gaussian charge, differentiated with respect to its centre.
-They are numbered by degree, so the first ten are a charge, a dipole and a Cartesian quadrupole.
-The loops release the GIL, and the innermost ones run over sources, so that they vectorise.
+The Hermite functions are those of `basis.hermite`. The loops release the GIL, and the innermost ones run
+over sources, so that they vectorise.
 """
 
 import math
 
 import numpy as np
-from scipy.special import gamma, gammainc
 
+from mlcc_core.basis.hermite import boys_function, index_of, powers, recursion
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.compiled import compiled
 
@@ -20,28 +19,10 @@ BATCH = 128  # sources
 APART = 25.0
 STEP, TERMS = 0.05, 6  # of the Boys function's table and Taylor series
 
-POWERS = np.array(
-    [(t, u, n - t - u) for n in range(MAX_DEGREE + 1) for t in range(n, -1, -1) for u in range(n - t, -1, -1)]
-)
-INDEX = np.zeros((MAX_DEGREE + 3,) * 3, dtype=np.int64)
-INDEX[*POWERS.T] = np.arange(len(POWERS))
-SUMS = INDEX[*np.moveaxis(POWERS[:, None] + POWERS[:MOMENTS], 2, 0)]
-
-
-def _recursion() -> Array:
-    """For each function: an axis, its power less one, and the functions one and two lower on that axis."""
-    axis = POWERS.argmax(axis=1)
-    lower = [INDEX[*np.maximum(POWERS - steps * np.eye(3, dtype=int)[axis], 0).T] for steps in (1, 2)]
-    return np.column_stack([axis, POWERS.max(axis=1) - 1, *lower])
-
-
-def _boys_table() -> Array:
-    half = np.arange(MAX_DEGREE + TERMS) + 0.5
-    argument = np.maximum(STEP * np.arange(round(APART / STEP) + 2), 1e-14)[:, None]
-    return gamma(half) * gammainc(half, argument) / (2 * argument**half)
-
-
-RECURSION, BOYS = _recursion(), _boys_table()
+POWERS, RECURSION = powers(MAX_DEGREE), recursion(MAX_DEGREE)
+INDEX = index_of(np.moveaxis(np.indices((MAX_DEGREE + 1,) * 3), 0, -1))
+SUMS = index_of(POWERS[:, None] + POWERS[:MOMENTS])
+BOYS = boys_function(MAX_DEGREE + TERMS, STEP * np.arange(round(APART / STEP) + 2))
 
 
 @compiled(inline="always")

@@ -1,6 +1,6 @@
 """An SCF with approximate Fock builds inside each full one.
 
-The Fock matrix is F = F_approximate + R. The first has a tenth of the exchange's cost and nearly all of its
+The Fock matrix is F = F_approximate + R. The first has a tenth of the cost and nearly all of its
 response to the orbitals. A step holds the remainder R fixed and iterates the first. Only the full F judges
 convergence, so the solution is that of the plain iterations.
 """

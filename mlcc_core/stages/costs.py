@@ -25,7 +25,6 @@ ROUNDING = 50 * MB  # so that the amount quoted is enough for a process that sta
 START_SECONDS = 0.5
 TYPICAL_ACTIVE = 15  # occupied orbitals, for a space that a tolerance will choose
 NEGLIGIBLE_PAIR = 1e-3  # times the Cholesky threshold
-COLUMNS_PER_PIVOT = 2  # the search keeps those of the candidates in a pivot's shell pair too
 
 
 @dataclass(frozen=True)
@@ -138,7 +137,7 @@ def _cholesky_cost(cluster: Cluster, method: ResolvedMethod, n_mo: int) -> tuple
     return count, StageCost(
         cholesky.count_operations(n_ao, pairs, n_mo, count),
         cholesky.minimum_memory(n_ao, n_mo, options.threshold),
-        8 * count * (COLUMNS_PER_PIVOT * pairs + n_mo**2 // 2),
+        4 * count * n_mo**2,
         spills=False,
     )
 

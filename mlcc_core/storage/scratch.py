@@ -63,6 +63,14 @@ class Scratch:
         array.tofile(path)
         return read
 
+    def keep_rounded(self, array: Array) -> Fetch:
+        """Like `keep`, with each array[k] rounded to 16-bit multiples of a unit of its own."""
+        axes, levels = tuple(range(1, array.ndim)), np.iinfo(np.int16).max
+        largest = np.maximum(array.max(axes, keepdims=True), -array.min(axes, keepdims=True))
+        units = np.where(largest > 0, largest / levels, 1).astype(array.dtype)
+        fetch = self.keep(np.rint(array / units).astype(np.int16))
+        return lambda: fetch() * units
+
     def cache(self, build: Fetch, size: int, on_disk: bool = True) -> Fetch:
         """Like `keep`, for an array of `size` bytes that is built anew each time if memory is short."""
         if size > self.allowance and not (on_disk and 4 * size + 2**32 < shutil.disk_usage(self.folder).free):

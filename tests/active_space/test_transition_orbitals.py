@@ -106,36 +106,32 @@ def test_a_numbered_core_orbital_is_the_same_before_and_after_the_partition(kind
     assert result.excitation_energies_ev == pytest.approx([290, 290], abs=8)
 
 
-def doubles_of_low_rank_singles(tail, o=28, v=60, n_cholesky=9):
-    """Singles in three holes and four particles, with a `tail` in all, and the factors of their doubles."""
-    generator = np.random.default_rng(5)
-    R = tail * generator.normal(size=(o, v))
-    R[-3:, :4] += generator.normal(size=(3, 4))
-    R /= np.linalg.norm(R)
-    L_oo, L_vv, L_ov = (
-        0.1 * generator.normal(size=(*shape, n_cholesky)) for shape in [(o, o), (v, v), (o, v)]
-    )
-    L_bar = np.einsum("acJ,ic->iaJ", L_vv, R) - np.einsum("ka,kiJ->iaJ", R, L_oo)
-    gaps = np.linspace(0.1, 2, v) - np.linspace(-1.2, -0.4, o)[:, None]
-    return R, doubles.PerturbativeDoubles(L_bar, L_ov, gaps, 0.2)
-
-
-@pytest.mark.parametrize(("tail", "neglected"), [(0, 1e-12), (1e-4, 1e-5)])
-def test_densities_from_the_leading_orbitals_are_the_whole_sums(tail, neglected, monkeypatch):
-    """The error is of first order in the amplitudes that are left out."""
-    monkeypatch.setattr(doubles, "TILE_EDGE", 25)
-    monkeypatch.setattr(densities, "TILE_ROWS", 17)
+@pytest.mark.parametrize(("error", "tolerance"), [(densities.LAPLACE_ERROR, 5e-2), (1e-9, 1e-7)])
+def test_densities_by_quadrature_are_the_whole_sums(error, tolerance, monkeypatch):
+    """Two holes and two particles are degenerate. The derivative of a rule is less exact than the rule."""
     monkeypatch.setattr(densities, "WHOLE_SUM_SINGLES", 0)
-    R, x = doubles_of_low_rank_singles(tail)
-    whole = x.rows(slice(0, len(R)))
+    monkeypatch.setattr(densities, "LAPLACE_ERROR", error)
+    monkeypatch.delattr(densities, "_whole_sums")
+    generator = np.random.default_rng(5)
+    holes, particles = np.array([-1.2, -0.7, -0.7, -0.4]), np.array([0.1, 0.1, 0.3, 0.9, 2.0, 5.0])
+    R, L_bar, L_ov = (generator.normal(size=(4, 6, *more)) for more in [(), (9,), (9,)])
+    gaps = particles - holes[:, None]
+    whole = np.einsum("iaJ,jbJ->iajb", L_bar, L_ov)
+    whole = (whole + whole.transpose(2, 3, 0, 1)) / (0.2 - np.add.outer(gaps, gaps))
     M = R @ R.T + 0.5 * np.einsum("iakb,jakb->ij", whole, whole)
     N = R.T @ R + 0.5 * np.einsum("iajc,ibjc->ab", whole, whole)
-    counts, doubles_terms = [], densities._doubles_terms
-    monkeypatch.setattr(densities, "_doubles_terms", lambda x, *n: counts.append(n) or doubles_terms(x, *n))
-    for found, expected, singles in zip(
-        densities.transition_densities(R, x, neglected), (M, N), (R @ R.T, R.T @ R), strict=True
-    ):
-        assert np.linalg.norm(found[1] * M.trace() - expected) < neglected**0.5 * np.linalg.norm(
-            expected - singles
-        )
-    assert counts == [(3, 4)]
+    found = densities.transition_densities(R, doubles.PerturbativeDoubles(L_bar, L_ov, gaps, 0.2))
+    for (_, ours), expected in zip(found, (M, N), strict=True):
+        assert np.linalg.norm(ours * M.trace() - expected) < tolerance * np.linalg.norm(expected)
+
+
+def test_a_large_molecule_s_orbitals_give_the_energy_of_the_paper_s(monkeypatch):
+    formaldehyde = gto.M(
+        atom="C 0 0 -.6; O 0 0 .6; H 0 .94 -1.18; H 0 -.94 -1.18", basis="6-31+g*", verbose=0
+    )
+    method = {"model": "mlcc2", "states": 1, "oscillator_strengths": False}
+    method["orbitals"] = {"type": "cnto-approx", "cc2": {"occupied": 4, "virtual": 20}}
+    papers = calculate(formaldehyde, method).excitation_energies_ev
+    monkeypatch.setattr(densities, "WHOLE_SUM_SINGLES", 0)
+    monkeypatch.delattr(densities, "_whole_sums")
+    assert calculate(formaldehyde, method).excitation_energies_ev == pytest.approx(papers, abs=0.01)

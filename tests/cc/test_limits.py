@@ -121,6 +121,30 @@ def test_single_precision_is_as_good_as_its_threshold(sizes):
     np.testing.assert_allclose(rough.singles_weights, tight.singles_weights, atol=1e-3)
 
 
+@pytest.mark.parametrize("sizes", MULTILEVEL)
+def test_vectors_of_16_bits_move_no_state_by_a_millielectronvolt(sizes, monkeypatch):
+    found = system("water")
+    plain = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
+    monkeypatch.setattr("mlcc_core.cc.vectors.COMPACT_BYTES", 0)
+    compact = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
+    assert 1e-7 < np.abs(compact.excitation_energies - plain.excitation_energies).max() < 3e-5
+    np.testing.assert_allclose(found.strengths(compact), found.strengths(plain), atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["formaldehyde", "nitrogen"])
+@pytest.mark.parametrize("kind", ["states", "triplets"])
+def test_a_search_in_few_auxiliary_functions_finds_the_same_states(name, kind, monkeypatch):
+    found, solutions = system(name, "6-31+g", 2), []
+    options = SolveOptions(**{"states": 0, kind: 3}, oscillator_strengths=False)
+    for ratio in (np.inf, 0):
+        monkeypatch.setattr("mlcc_core.cc.costs.SEARCH_PAYS", ratio)
+        solutions.append(solve(found.vectors, found.reference, found.whole("cc2"), options, MEMORY))
+    plain, searched = (each.triplets or each for each in solutions)
+    np.testing.assert_allclose(searched.excitation_energies, plain.excitation_energies, atol=3e-5)
+    products = "right_products" if kind == "states" else "right_triplet_products"
+    assert solutions[1].iterations[products] < solutions[0].iterations[products]
+
+
 @pytest.mark.parametrize("threshold", [1e-4, 1e-10])
 @pytest.mark.parametrize("sizes", MULTILEVEL)
 def test_the_least_memory_gives_the_same_result(sizes, threshold, monkeypatch):

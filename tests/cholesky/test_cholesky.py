@@ -9,9 +9,9 @@ import zarr
 from pyscf import ao2mo, gto, lib, mp, scf
 
 from mlcc_core import calculate
-from mlcc_core.cholesky import columns, decompose, estimate_vectors, pivots
 from mlcc_core.cholesky import costs as sizes
-from mlcc_core.cholesky.integrals import PairIntegrals
+from mlcc_core.cholesky import decompose, estimate_vectors, pivots
+from mlcc_core.cholesky import vectors as step_two
 from mlcc_core.model.errors import InputError
 from mlcc_core.storage import store
 
@@ -129,28 +129,11 @@ def test_neither_memory_nor_threads_change_the_vectors(monkeypatch, room):
     coefficients = np.random.default_rng(0).normal(size=(mol.nao, 25)) / 5
     expected, summary = vectors_of(mol, coefficients, 1e-8, store=zarr)
 
-    def free_memory(self, needed, wanted=0):
-        self.forget(np.arange(0, self.integrals.size, 3))
-        return room + 10**7 * (needed == 0 and room > 0)
-
-    monkeypatch.setattr(columns.Columns, "free_memory", free_memory)
+    monkeypatch.setattr(step_two, "free_memory", lambda memory, needed: room)
     with lib.with_omp_threads(3):
         found, tight_summary = vectors_of(mol, coefficients, 1e-8, store=zarr)
     assert tight_summary == summary
     np.testing.assert_array_equal(found, expected)
-
-
-def test_no_column_is_computed_twice_when_memory_allows(monkeypatch):
-    computed, original = [], PairIntegrals.columns
-
-    def record(self, kets):
-        computed.extend(np.unique(self.shell_pair[kets]))
-        return original(self, kets)
-
-    monkeypatch.setattr(PairIntegrals, "columns", record)
-    monkeypatch.delattr(PairIntegrals, "fill")
-    vectors_of(waters(1, "cc-pvdz"), np.eye(24), 1e-8)
-    assert len(computed) == len(set(computed)) > 0
 
 
 PEAK_MEMORY = """

@@ -84,8 +84,10 @@ def test_exact_repulsion_of_one_density_after_another(room, monkeypatch):
 
 
 @pytest.mark.parametrize("cart", [False, True])
+@pytest.mark.parametrize("weak", [False, True], ids=["double precision", "weak pairs"])
 @pytest.mark.parametrize("room", [10**9, 10**6, 0], ids=["in memory", "partly on disk", "on disk"])
-def test_fitted_repulsion_matches_its_plain_twin(monkeypatch, room, cart):
+def test_fitted_repulsion_matches_its_plain_twin(monkeypatch, room, weak, cart):
+    monkeypatch.setattr(fitted, "LEAST_FOR_WEAK_PAIRS", 0 if weak else 10**6)
     # The far molecule makes some pairs negligible.
     cluster = cluster_of(WATER, DONOR, "H 9 0 0; F 9.92 0 0", basis=["6-31g*", "6-31g", "sto-3g"], cart=cart)
     mol = build_mole(cluster)
@@ -103,6 +105,16 @@ def test_fitted_repulsion_matches_its_plain_twin(monkeypatch, room, cart):
     assert repulsion(orbitals) == pytest.approx(plain, abs=1e-6)
     assert repulsion(orbitals, single_precision=True) == pytest.approx(plain, abs=2e-5)
     assert bool(files) == (room < 10**9)
+    assert bool(repulsion.blocks.read(0).weak.size) == weak
+
+
+def test_weak_pairs_leave_the_orbitals_of_a_diffuse_basis_alone(monkeypatch):
+    cluster, found = cluster_of(WATER, DONOR, ACCEPTOR, basis="aug-cc-pvdz"), []
+    for least in (0, 10**6):
+        monkeypatch.setattr(fitted, "LEAST_FOR_WEAK_PAIRS", least)
+        found.append(build_reference(cluster, ReferenceOptions(threshold=1e-9), PLENTY))
+    assert 0 < abs(found[0].energy - found[1].energy) < 1e-6
+    assert found[0].orbital_energies == pytest.approx(found[1].orbital_energies, abs=1e-6)
 
 
 def with_and_without_drafts(monkeypatch, cluster):

@@ -1,0 +1,67 @@
+"""The AO pairs of the fitted integrals, and their three-centre integrals slab by slab."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pyscf import gto
+
+from mlcc_core.basis import repulsion
+from mlcc_core.basis.families import families_of
+from mlcc_core.basis.libcint import schwarz_bounds
+from mlcc_core.basis.products import Products, function_charges, in_slabs, products_of
+from mlcc_core.model.records import Array
+
+PRIMITIVE_SHARE = 1e-3  # of the pairs' threshold, below which a product of primitives is left out
+
+
+class Slab(NamedTuple):
+    rows: slice
+    is_weak: bool
+    products: Products
+    batches: Array
+
+
+class SignificantPairs:
+    """Those whose √(μν|μν) exceeds `threshold`. `pair_of` numbers each (μ, ν), with −1 for the others.
+
+    The first `n_strong` are those where that, times any `strength` of both AOs, reaches 1.
+    """
+
+    def __init__(
+        self, mol: gto.Mole, auxiliary: gto.Mole, threshold: float, strength: Array | None, slab: int
+    ) -> None:
+        self._families = families_of(mol)
+        self._functions = function_charges(families_of(auxiliary), np.arange(auxiliary.nao))
+        shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
+        bounds = schwarz_bounds(mol)[shell][:, shell]
+        mu, nu = np.nonzero(np.tril(bounds > threshold))
+        is_weak = (
+            np.zeros(len(mu), bool) if strength is None else self._weak(mu, nu, bounds[mu, nu], strength)
+        )
+        self.size, self.n_strong = len(mu), int(np.count_nonzero(~is_weak))
+        self.pair_of = np.full((mol.nao, mol.nao), -1, dtype=np.int32)
+        self.slabs: list[Slab] = []
+        for weak in np.unique(is_weak).tolist():
+            first, second = mu[is_weak == weak], nu[is_weak == weak]
+            products = products_of(self._families, first, second, PRIMITIVE_SHARE * threshold)
+            order, slabs = in_slabs(products, slab)
+            first, second = first[products.places[order]], second[products.places[order]]
+            start = weak * self.n_strong
+            self.pair_of[first, second] = self.pair_of[second, first] = start + np.arange(len(order))
+            products.places[order] = np.concatenate([np.arange(length) for length, _ in slabs])
+            for length, batches in slabs:
+                self.slabs.append(Slab(slice(start, start + length), weak, products, batches))
+                start += length
+
+    def _weak(self, mu: Array, nu: Array, bounds: Array, strength: Array) -> Array:
+        """The pairs of two families are all weak or all strong, since they are computed together."""
+        family = self._families.family_of
+        largest = np.zeros((len(self._families.kinds),) * 2)
+        np.maximum.at(largest, (family[mu], family[nu]), bounds * strength[mu] * strength[nu])
+        return np.maximum(largest, largest.T)[family[mu], family[nu]] < 1
+
+    def integrals(self, slab: Slab) -> Array:
+        """(μν|P). The metric would magnify an error that differs between the P, so none is screened."""
+        out = np.empty((slab.rows.stop - slab.rows.start, len(self._functions.places)))
+        repulsion.fill(self._families, slab.products, self._functions, 0.0, out, slab.batches)
+        return out
