@@ -9,8 +9,9 @@ from mlcc_core.model.records import Array, Partition, Reference
 
 
 def one_level(reference: Reference, level: str) -> Partition:
+    """Its rotations are unit matrices, of one byte an element since every frame stores them."""
     o, n = reference.n_occupied, len(reference.orbital_energies)
-    return assemble(reference, [level], [(np.eye(o), np.eye(n - o))])
+    return assemble(reference, [level], [(np.eye(o, dtype=np.int8), np.eye(n - o, dtype=np.int8))])
 
 
 def assemble(reference: Reference, levels: Sequence[str], blocks: list[tuple[Array, Array]]) -> Partition:

@@ -183,7 +183,10 @@ def save(ensemble: xr.Dataset, path: Path) -> None:
     with replacing(path, only_writer=True) as partial, warnings.catch_warnings():
         # Consolidated metadata keeps readers from listing the directory, where Snakemake leaves a file.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        ensemble.assign_attrs(checksum=_checksum(ensemble)).to_zarr(partial, mode="w", zarr_format=3)
+        # With slashes in its key, a chunk would lie under a folder for each dimension.
+        flat = {"chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}}}
+        ensemble = ensemble.assign_attrs(checksum=_checksum(ensemble))
+        ensemble.to_zarr(partial, mode="w", zarr_format=3, encoding=dict.fromkeys(ensemble.variables, flat))
 
 
 def load(path: Path) -> xr.Dataset:

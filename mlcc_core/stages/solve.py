@@ -26,6 +26,8 @@ from mlcc_core.stages.levels import with_levels
 from mlcc_core.storage import store
 from mlcc_core.storage.checkpoints import Checkpoints
 
+QUICK_SECONDS = 30  # the checkpoints of a quicker solve are not worth their files
+
 
 def run(
     snapshot: Path,
@@ -46,6 +48,7 @@ def run(
 
     `follow` is a band of the pilot frames' `searches` in solution and `bare_searches` in vacuum.
     """
+    begun, inherits = time.perf_counter(), bool(checkpoints and checkpoints.exists())
     with store.recording_failure(output):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
         state = store.read(reference, Reference)
@@ -112,6 +115,8 @@ def run(
         store.write(output, result)
     if not keep_checkpoints:
         Checkpoints(checkpoints).remove_large()
+        if not inherits and time.perf_counter() - begun < QUICK_SECONDS:
+            Checkpoints(checkpoints).remove()
 
 
 def _in_solvent(
