@@ -34,6 +34,7 @@ class Case:
     memory_mb: int
     pyscf: bool = False  # of our models, PySCF has excited states for CCSD alone
     arguments: tuple[str, ...] = ()
+    is_long: bool = False  # and so run only by name
 
 
 PNA_FRAME = ("--topology", str(DATA / "pna_water.pdb"), "--solute", "resname PNA", "--frame", "40")
@@ -49,6 +50,9 @@ CASES = {
     ),
     "pna_frame_full": Case("pna_water.xtc", 8000, arguments=PNA_FRAME),
     "pna_frame_truncated": Case("pna_water.xtc", 8000, arguments=PNA_FRAME),
+    "pna_499w_mlcc2": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
+    "pna_499w_mlccsd": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
+    "rifampicin_mlcc2": Case("rifampicin.xyz", 19000, is_long=True),
 }
 
 
@@ -155,7 +159,9 @@ def energy_row(run: Run) -> dict[str, str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)} (default: all but tiny)")
+    parser.add_argument(
+        "cases", nargs="*", help=f"of {', '.join(CASES)} (default: all but tiny and the last three)"
+    )
     parser.add_argument("--threads", type=int, default=2, help="for every program (default: 2)")
     parser.add_argument("--no-pyscf", action="store_true", help="time mlcc alone, with no check of energies")
     arguments = parser.parse_args()
@@ -168,7 +174,9 @@ def main() -> int:
 
     runs: list[tuple[Run, Run | None]] = []
     failures = []
-    for name in arguments.cases or [name for name in CASES if name != "tiny"]:
+    for name in arguments.cases or [
+        name for name, case in CASES.items() if name != "tiny" and not case.is_long
+    ]:
         try:
             ours = measure(name, "mlcc", arguments.threads)
             runs.append((ours, None))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from mlcc_core.active_space import screening, sizing, transition
-from mlcc_core.active_space.costs import can_screen, transition_workspace
+from mlcc_core.active_space.costs import can_screen, transition_workspace, uses_few_functions
 from mlcc_core.active_space.levels import assemble
 from mlcc_core.active_space.spins import each_spin
 from mlcc_core.active_space.trials import Trials
+from mlcc_core.cc import auxiliary
 from mlcc_core.cc.calculation import States
 from mlcc_core.cc.core_holes import find_core_holes
 from mlcc_core.cc.search import cc2_window
@@ -22,6 +23,7 @@ from mlcc_core.model.options import PartitionOptions
 from mlcc_core.model.records import HARTREE_EV, Array, Partition, Reference
 from mlcc_core.storage.checkpoints import Checkpoints
 
+AUXILIARY_WEIGHT = 5e-3  # hartree
 LEAST_SHARE = 0.9  # of a state's singles in the active space, below which the space lacks that state
 
 
@@ -33,7 +35,11 @@ def split_by_transitions(
         if options.tolerance_ev:
             return _to_tolerance(reference, vectors, options, core, memory, checkpoints, Path(folder))
         warnings: list[str] = []
-        rankings = transition.paper_rankings(reference, vectors, options, memory, checkpoints, warnings)
+        few, o = vectors, reference.n_occupied
+        if uses_few_functions(o, len(reference.orbital_energies) - o, options, bool(core)):
+            functions = auxiliary.leading_functions(vectors, o, AUXILIARY_WEIGHT)
+            few = auxiliary.in_auxiliary_basis(vectors, functions, Path(folder, "few"))
+        rankings = transition.paper_rankings(reference, few, options, memory, checkpoints, warnings)
         partition = assemble(reference, options.levels, transition.split_ranked(*rankings, options, warnings))
         for spin in each_spin(options):
             warnings += _missed_states(reference, vectors, spin, core, partition, memory, Path(folder))

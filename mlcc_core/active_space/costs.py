@@ -5,13 +5,13 @@ from dataclasses import replace
 from mlcc_core.active_space import densities
 from mlcc_core.active_space.spins import each_spin, solver_options
 from mlcc_core.cc import search
-from mlcc_core.cc.costs import Workspace, count_operations, product_operations
+from mlcc_core.cc.costs import PER_NUMBER, Workspace, count_operations, product_operations
 from mlcc_core.cc.solve import solve_workspace
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.spin import Spin
 from mlcc_core.model.options import PartitionOptions, SolveOptions
 
-FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 1.0, 5  # of a large molecule's doubles
+FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 1.2, 5  # of a large molecule's doubles
 # The shares of the virtual orbitals and of the Cholesky vectors that the screening keeps
 VIRTUAL_SHARE, AUXILIARY_SHARE = 0.55, 0.45
 TYPICAL_NEIGHBOURS = 2  # candidates beyond the wanted states
@@ -24,7 +24,11 @@ def transition_costs(
     o: int, v: int, n_cholesky: int, options: PartitionOptions, core: bool
 ) -> tuple[float, Workspace]:
     """The operations, and the workspace of the step that needs most memory."""
-    operations, workspaces = 0.0, []
+    operations, workspaces, functions = 0.0, [], 0
+    if uses_few_functions(o, v, options, core):
+        few = min(n_cholesky, round(FUNCTIONS_PER_ORBITAL * (o + v)))
+        operations = n_cholesky * (o + v) * ((o + v) * (few + PER_NUMBER) + o * n_cholesky) / 2
+        n_cholesky, functions = few, 32 * n_cholesky**2
     for spin in each_spin(options):
         count = max(spin.states)
         workspaces.append(transition_workspace(o, v, n_cholesky, spin, core))
@@ -34,7 +38,13 @@ def transition_costs(
             operations += screening_operations(o, v, n_cholesky, count)
         if options.tolerance_ev:
             operations += TYPICAL_NEIGHBOURS * _density_operations(o, v, n_cholesky)
-    return operations, max(workspaces, key=lambda workspace: workspace.least)
+    largest = max(workspaces, key=lambda workspace: workspace.least)
+    return operations, replace(largest, set_aside=max(largest.set_aside, functions))
+
+
+def uses_few_functions(o: int, v: int, options: PartitionOptions, core: bool) -> bool:
+    """A large molecule's CCS roots and their doubles only rank the orbitals, for which few vectors do."""
+    return densities.is_large(o, v) and options.type != "cnto" and not options.tolerance_ev and not core
 
 
 def can_screen(o: int, v: int) -> bool:
@@ -45,22 +55,16 @@ def can_screen(o: int, v: int) -> bool:
 def _doubles_numbers(o: int, v: int, n_cholesky: int, core: bool) -> int:
     """In the factors of the doubles, and in what is made of them."""
     if densities.is_large(o, v) and not core:
-        few = _functions(o, v, n_cholesky)
-        return o * v * max(n_cholesky + 2 * few, 6 * few) + 8 * n_cholesky**2
+        return 3 * o * v * n_cholesky + 12 * n_cholesky**2
     tile = min(o * v, densities.tile_rows(o, v)) * o * v
     return 2 * o * v * n_cholesky + 3 * (o + v) * n_cholesky + 4 * tile
-
-
-def _functions(o: int, v: int, n_cholesky: int) -> int:
-    return min(n_cholesky, round(FUNCTIONS_PER_ORBITAL * (o + v)))
 
 
 def _density_operations(o: int, v: int, n_cholesky: int) -> float:
     """For one state, counted as in `cc.costs`."""
     factors = 2 * o * v**2 * n_cholesky
     if densities.is_large(o, v):
-        few = _functions(o, v, n_cholesky)
-        return factors + o * v * (n_cholesky**2 + LAPLACE_POINTS * few * (6 * few + 2 * (o + v)))
+        return factors + LAPLACE_POINTS * o * v * n_cholesky * (6 * n_cholesky + 2 * (o + v))
     return factors + (o * v) ** 2 * (2.5 * n_cholesky + v)
 
 

@@ -19,6 +19,7 @@ from mlcc_core.solvers.laplace import laplace_quadrature
 TILE_ROWS = 256
 WHOLE_SUM_SINGLES = 30_000  # up to this many, the sum over all doubles costs little beside the solve
 LAPLACE_ERROR = 1e-2
+PARTS = 12  # of the holes, so that what is made of one part is small beside the factors
 
 
 def is_large(o: int, v: int) -> bool:
@@ -77,16 +78,24 @@ def _by_quadrature(x: PerturbativeDoubles, nodes: Array, weights: Array) -> tupl
     """
     assert x.left is not None
     holes, particles = (gaps - gaps.min() for gaps in (x.gaps[:, 0], x.gaps[0]))
-    Z, J = np.concatenate([x.left, x.right], axis=2), x.right.shape[2]
-    M, N, work = np.zeros((len(holes),) * 2), np.zeros((len(particles),) * 2), np.empty_like(Z)
-    rows = work.reshape(-1, 2 * J)
+    (o, v, J), dtype = x.right.shape, x.right.dtype
+    M, N, parts = np.zeros((o, o)), np.zeros((v, v)), batches(o, -(-o // PARTS))
     for t, w in zip(nodes, weights * np.exp(-nodes * (2 * x.gaps.min() - x.frequency)), strict=True):
-        e_i, e_a = np.exp(-t * holes), np.exp(-t * particles)
-        e = np.outer(e_i, e_a)
-        np.multiply(Z, np.sqrt(np.where(e < NEGLIGIBLE, 0, e)).astype(Z.dtype)[..., None], out=work)
-        np.matmul(Z.reshape(rows.shape), np.roll(rows.T @ rows, J, axis=(0, 1)), out=rows)
-        M += w * _quotient(holes, t) * sum(e * (work[:, a] @ Z[:, a].T) for a, e in enumerate(e_a))
-        N += w * _quotient(particles, t) * sum(e * (work[i] @ Z[i].T) for i, e in enumerate(e_i))
+        e_i, e_a = (np.exp(-t * energies) for energies in (holes, particles))
+        e_i, e_a = (np.where(e < NEGLIGIBLE, 0, e).astype(dtype) for e in (e_i, e_a))
+        metric, of_holes, of_particles = np.zeros((2 * J, 2 * J), dtype), np.zeros_like(M), np.zeros_like(N)
+        for i in parts:
+            Z = np.concatenate([x.left[i], x.right[i]], axis=2)
+            Z *= np.sqrt(np.outer(e_i[i], e_a))[..., None]
+            metric += Z.reshape(-1, 2 * J).T @ Z.reshape(-1, 2 * J)
+        metric = np.roll(metric, J, axis=(0, 1))
+        for i in parts:
+            closed = contract("iaJ,JK->iaK", np.concatenate([x.left[i], x.right[i]], axis=2), metric)
+            for half, factor in zip(np.dsplit(closed, 2), (x.left, x.right), strict=True):
+                of_holes[i] += contract("iaJ,jaJ->ij", half * e_a[:, None], factor)
+                of_particles += sum(e * (a @ b.T) for e, a, b in zip(e_i[i], half, factor[i], strict=True))
+        M += w * _quotient(holes, t) * of_holes
+        N += w * _quotient(particles, t) * of_particles
     return M / 2, N / 2
 
 

@@ -100,8 +100,7 @@ def _ccs_and_mp2(
     matrix = ApproximateCCS(source, None, vectors, fock, triplet)
     holes = SingleHoleStates(matrix, core or range(o))
     packed, energies = search.ccs_guess(matrix, holes, core, count, workspace.trials, correlated=True)
-    weights, functions = auxiliary.natural_auxiliary_functions(source, o)
-    functions = functions[:, : max(1, int(np.count_nonzero(weights > AUXILIARY_WEIGHT)))]
+    functions = auxiliary.leading_functions(source, o, AUXILIARY_WEIGHT)
     L_ov = vectors.gather(s.occupied, s.virtual) @ functions.astype(np.float32)
     density = natural.virtual_density(PerturbativeDoubles(None, L_ov, s.gaps(fock)))
     return States(Packing(s, core=core).singles(packed).astype(np.float64), energies), functions, density

@@ -5,9 +5,9 @@ approximate doubles of Baudin and Kristensen, J. Chem. Phys. 146, 214114 (2017).
 """
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
-from itertools import pairwise, repeat
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from mlcc_core.cc.calculation import Calculation
 from mlcc_core.cc.core_holes import find_core_holes
 from mlcc_core.cc.doubles import PerturbativeDoubles
 from mlcc_core.cc.solve import States, of_model
-from mlcc_core.cc.tensors import contract
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.options import PartitionOptions
 from mlcc_core.model.records import HARTREE_EV, Array, Reference
@@ -28,7 +27,6 @@ from mlcc_core.storage.checkpoints import Checkpoints
 
 log = logging.getLogger(__name__)
 
-AUXILIARY_WEIGHT = 1e-2  # hartree: of the natural auxiliary functions of a large molecule's doubles
 # Weights closer than this, relative to their size, belong to one degenerate set.
 DEGENERATE_WEIGHTS = 5e-4
 DEGENERATE_ENERGIES = 1e-5  # hartree
@@ -145,10 +143,11 @@ def rank_orbitals(
     """
     energies, (o, v) = reference.orbital_energies, states.singles.shape[1:]
     M, N = np.zeros((2, o, o)), np.zeros((2, v, v))
-    all_doubles = repeat(None) if options.type == "nto" else _doubles(vectors, energies, states, core)
     for singles, energy in zip(*states, strict=True):
         log.info("Transition orbitals of the state at %.2f eV", HARTREE_EV * energy)
-        hole, particle = densities.transition_densities(singles, next(all_doubles))
+        doubles = None if options.type == "nto" else _doubles(vectors, energies, singles, energy, core)
+        hole, particle = densities.transition_densities(singles, doubles)
+        del doubles
         M, N = M + hole, N + particle
 
     kept = _outranked_core(M[0], max(options.core_orbitals, default=0))
@@ -172,22 +171,13 @@ def _outranked_core(M: Array, count: int) -> Array:
 
 
 def _doubles(
-    vectors: Vectors, energies: Array, states: States, core: Sequence[int]
-) -> Iterator[PerturbativeDoubles]:
-    """The CC2 doubles of each state, over all orbitals. After CCS their integrals are plain ones."""
+    vectors: Vectors, energies: Array, singles: Array, frequency: float, core: Sequence[int]
+) -> PerturbativeDoubles:
+    """The CC2 doubles that go with `singles`, over all orbitals. After CCS their integrals are plain ones."""
     s = vectors.space
+    L_vo = vectors.gather(s.virtual, s.occupied, transposed=True)
     gaps = energies[s.virtual] - energies[s.occupied, None]
-    L_vo, functions = vectors.gather(s.virtual, s.occupied, transposed=True), None
-    if densities.is_large(*gaps.shape) and not core:
-        weights, functions = np.linalg.eigh(L_vo.reshape(gaps.size, -1).T @ L_vo.reshape(gaps.size, -1))
-        functions = np.ascontiguousarray(functions[:, weights >= min(AUXILIARY_WEIGHT, weights[-1])])
-
-    def fewer(factor: Array) -> Array:
-        return factor if functions is None else contract("iaJ,JK->iaK", factor, functions)
-
-    L_vo = fewer(L_vo)
-    for singles, energy in zip(*states, strict=True):
-        yield PerturbativeDoubles(fewer(vectors.derivative(singles)), L_vo, gaps, energy, core)
+    return PerturbativeDoubles(vectors.derivative(singles), L_vo, gaps, frequency, core)
 
 
 def _by_weight(kind: str, matrices: Array) -> Ranking:

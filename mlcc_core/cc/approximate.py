@@ -7,32 +7,41 @@ from typing import Any
 import numpy as np
 
 from mlcc_core.cc.adc import mp2_ground_state
-from mlcc_core.cc.auxiliary import in_auxiliary_basis, natural_auxiliary_functions
+from mlcc_core.cc.auxiliary import in_auxiliary_basis, leading_functions
 from mlcc_core.cc.ground import Residual
 from mlcc_core.cc.jacobian import SharedTerms
+from mlcc_core.cc.preconditioner import ApproximateCCS
+from mlcc_core.cc.space import Space
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
+from mlcc_core.storage.scratch import Scratch
 
 AUXILIARY_WEIGHT = 1e-2  # hartree
 
 
-def approximate_terms(
-    source: Any, rotations: tuple[Array, Array] | None, exact: SharedTerms, adc: bool
-) -> SharedTerms:
-    """`source` and `rotations` are those of `exact`, whose singles t₁ are kept."""
-    s, scratch, t1 = exact.space, exact.vectors.scratch, exact.ground.t1
-    weights, functions = natural_auxiliary_functions(source, s.n_occupied)
-    functions = functions[:, weights >= min(AUXILIARY_WEIGHT, weights[0])]
-    with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
-        vectors = Vectors.load(
-            in_auxiliary_basis(source, functions, Path(folder)), rotations, s, scratch, np.float32
-        )
-    if adc:
-        return SharedTerms(vectors, exact.fock, mp2_ground_state(vectors, exact.fock, exact.spin), exact.spin)
-    # Φ is made anew, since its doubles largely cancel those of an excitation.
-    residual = Residual(vectors, exact.fock, exact.spin)
-    residual(t1.ravel(), np.float32)
-    ground = residual.state
-    del residual
-    vectors.dress(t1)
-    return SharedTerms(vectors, exact.fock, ground, exact.spin)
+class Approximation:
+    """The arguments are those that the true vectors are loaded with. Each `terms` follows a `ccs`."""
+
+    def __init__(
+        self, source: Any, rotations: tuple[Array, Array] | None, space: Space, scratch: Scratch
+    ) -> None:
+        self._source, self._loading = source, (rotations, space, scratch)
+        self._functions = leading_functions(source, space.n_occupied, AUXILIARY_WEIGHT)
+
+    def ccs(self, fock: Array, triplet: bool) -> ApproximateCCS:
+        with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
+            few = in_auxiliary_basis(self._source, self._functions, Path(folder))
+            self._vectors = Vectors.load(few, *self._loading, np.float32)
+            return ApproximateCCS(few, self._loading[0], self._vectors, fock, triplet)
+
+    def terms(self, exact: SharedTerms, adc: bool) -> SharedTerms:
+        """With the t₁ of `exact`. Φ is made anew, since its doubles largely cancel an excitation's."""
+        vectors, fock, spin = vars(self).pop("_vectors"), exact.fock, exact.spin
+        if adc:
+            return SharedTerms(vectors, fock, mp2_ground_state(vectors, fock, spin), spin)
+        residual = Residual(vectors, fock, spin)
+        residual(exact.ground.t1.ravel(), np.float32)
+        ground = residual.state
+        del residual
+        vectors.dress(ground.t1)
+        return SharedTerms(vectors, fock, ground, spin)

@@ -33,6 +33,12 @@ def natural_auxiliary_functions(source: Any, n_occupied: int) -> tuple[Array, Ar
     return weights[::-1], functions[:, ::-1]
 
 
+def leading_functions(source: Any, n_occupied: int, least: float) -> Array:
+    """Those whose eigenvalue is at least `least`, and at least one."""
+    weights, functions = natural_auxiliary_functions(source, n_occupied)
+    return functions[:, weights >= min(least, weights[0])]
+
+
 def in_auxiliary_basis(source: Any, functions: Array, folder: Path) -> ChunkedArray:
     """The packed vectors `source` over other `functions`, kept in `folder`."""
     shape = functions.shape[1], source.shape[1]

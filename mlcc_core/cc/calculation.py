@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from mlcc_core.cc import search
 from mlcc_core.cc.adc import ADCMatrix, mp2_ground_state
-from mlcc_core.cc.approximate import approximate_terms
+from mlcc_core.cc.approximate import Approximation
 from mlcc_core.cc.ccsd_jacobian import CCSDJacobian, ccsd_jacobian
 from mlcc_core.cc.correction import Correction
 from mlcc_core.cc.costs import SINGLE_EXCITED_LIMIT, Workspace
@@ -63,7 +62,8 @@ class Calculation:
     `source` holds the packed Cholesky vectors in the canonical basis of `orbital_energies`, and
     `rotations` lead from there to the orbitals of the workspace. `core` are the holes of a core excitation.
     A `guess` of singles in the canonical basis, with their energies, replaces the search from CCS. With a
-    `character`, which is such singles too, only the state most like it is found.
+    `character`, which is such singles too, only the state most like it is found. With neither, a calculation
+    that `approximates` looks for its roots in few auxiliary functions, where the workspace says that it pays.
     """
 
     problem: Problem
@@ -80,6 +80,7 @@ class Calculation:
         checkpoints: Checkpoints,
         guess: States | None = None,
         character: Array | None = None,
+        approximates: bool = False,
     ) -> None:
         s = self.space = workspace.space
         self.core, self.checkpoints, self.adc = core, checkpoints, workspace.adc
@@ -91,9 +92,12 @@ class Calculation:
             self.rotation[s.occupied, s.occupied], self.rotation[s.virtual, s.virtual] = rotations
         self.fock = self.rotation.T * orbital_energies @ self.rotation
         dtype = np.float64 if workspace.precise else np.float32
-        self.vectors = Vectors.load(source, rotations, s, workspace.scratch(memory), dtype)
-        self._source = source, rotations
-        self._approximate_ccs = partial(ApproximateCCS, source, rotations, self.vectors, self.fock)
+        loading = source, rotations, s, workspace.scratch(memory)
+        self._source, self._approximation = (source, rotations), None
+        if approximates and workspace.approximates and not core and guess is None and character is None:
+            self._approximation = Approximation(*loading)
+        else:
+            self.vectors = Vectors.load(*loading, dtype)
         ccs = self._approximate_ccs()
         self.all_holes = SingleHoleStates(ccs, range(s.n_occupied))
         self._is_dressed = False
@@ -104,6 +108,14 @@ class Calculation:
             del ccs
             ccs = self._approximate_ccs(triplet=True)
         self._start(workspace, ccs, guess, character)
+        if self._approximation:  # only now, so that the many products of the guess have had the memory
+            del ccs
+            self.vectors = Vectors.load(*loading, dtype)
+
+    def _approximate_ccs(self, triplet: bool = False) -> ApproximateCCS:
+        if self._approximation:
+            return self._approximation.ccs(self.fock, triplet)
+        return ApproximateCCS(*self._source, self.vectors, self.fock, triplet)
 
     def turn_to(self, workspace: Workspace) -> None:
         """Go on to other states of the same ground state."""
@@ -122,7 +134,6 @@ class Calculation:
             self.holes = SingleHoleStates(ccs, core or range(s.n_occupied))
         self._character = None if character is None else self._packed(character[None])
         self._correction: Correction | None = None
-        self._approximates = workspace.approximates and not core and character is None
         if guess is not None:
             self._guess = self._packed(guess.singles), guess.energies
         elif self._character is not None:
@@ -211,7 +222,7 @@ class Calculation:
         threshold = _loosened(threshold) if self.adc else threshold
         threshold = threshold if self._character is None else min(threshold, LONE_THRESHOLD)
         shared = self.problem.shared if hasattr(self, "problem") else self._shared(np.float32)
-        guess, values = self._initial_guess(shared, threshold)
+        guess, values = self._initial_guess(shared)
         limit = SINGLE_EXCITED_LIMIT * max(1.0, values[self.states - 1])
         self._check_below_doubles(values[self.states - 1])
         self.problem = self._problem(shared)
@@ -288,7 +299,7 @@ class Calculation:
         )
         return whole.shared, multipliers
 
-    def _initial_guess(self, shared: SharedTerms, threshold: float) -> tuple[Array, Array]:
+    def _initial_guess(self, shared: SharedTerms) -> tuple[Array, Array]:
         """The initial guess and its energies. Saved ones suffice if they come from as wide a search."""
         saved = self.checkpoints[self._name("right")].load()
         if saved and saved["count"] >= self.states:
@@ -298,9 +309,9 @@ class Calculation:
             effective = EffectiveProblem(shared, self.holes, self.core, self.trials, self._correction)
             packing = doubles_packing(shared, self.core)
             guess, values = search.cc2_guess(effective, guess, values, self.states, packing, self._character)
-        elif self._approximates and threshold < search.AUXILIARY_THRESHOLD and not hasattr(self, "problem"):
+        elif self._approximation:
             self._check_below_doubles(values[self.states - 1])
-            terms = approximate_terms(*self._source, shared, self.adc)
+            terms = self._approximation.terms(shared, self.adc)
             approximate = EffectiveProblem(terms, self.holes, (), self.trials, None, self._kind)
             guess, values = search.approximate_guess(approximate, guess, values, self.states)
         if saved:

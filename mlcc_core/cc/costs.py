@@ -46,7 +46,7 @@ class Workspace:
     @property
     def approximates(self) -> bool:
         """Whether the search for the roots is made in few natural auxiliary functions."""
-        if not self.space.has_doubles or self.space.has_ccsd_level:
+        if not self.states or not self.space.has_doubles or self.space.has_ccsd_level:
             return False
         return self.adc or product_operations(self) > SEARCH_PAYS * self.n_cholesky**3
 
@@ -63,8 +63,10 @@ class Workspace:
     def largest_step(self) -> int:
         s = self.space
         compressed = 2 * compressed_count(s.n_occupied, self.n_cholesky) * s.n**2
+        compressed += 2 * s.n_occupied * s.n**2  # the blocks of a batch of holes
         loading = compressed + MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
         excited = self._excited_states() + self.trials * self._per_trial()
+        loading += self.approximates * 32 * self.n_cholesky**2  # for the natural auxiliary functions
         excited += self.approximates * (32 * self.n_cholesky**2 + self._three_index // 2)
         return max(loading, self._ground_state(), excited, self.set_aside)
 

@@ -105,7 +105,9 @@ class SingleHoleStates:
         orbitals = np.eye(s.n_occupied)[:, holes] @ self._rotation
         self.energies = np.empty((len(holes), s.n_virtual))
         self._states = []
-        for batch in batches(len(holes), 2 * BLOCK_BYTES // (4 * s.n * max(4 * s.n, ccs.n_cholesky))):
+        # Each batch is a pass over the vectors.
+        most = max(2 * BLOCK_BYTES // (4 * s.n * max(4 * s.n, ccs.n_cholesky)), s.n_occupied // 16)
+        for batch in batches(len(holes), most):
             energies, states = np.linalg.eigh(ccs.hole_blocks(orbitals[:, batch]))
             self.energies[batch] = energies - hole_energies[batch, None]
             self._states += [ccs.scratch.keep(state.astype(np.float32)) for state in states]

@@ -59,7 +59,9 @@ def solve(
     one state is that most like it, and not the lowest. Triplets have densities only `with_densities`.
     """
     clock = Clock()
-    calculation = prepare(vectors, reference, partition, options, memory, checkpoints, character=character)
+    calculation = prepare(
+        vectors, reference, partition, options, memory, checkpoints, character=character, approximates=True
+    )
     calculation.solve_ground_state(options.ground_state_threshold)
     clock.stop("ground_state")
     solutions = [finish(calculation, partition, options, with_densities, clock)]
@@ -150,6 +152,7 @@ def prepare(
     checkpoints: Checkpoints,
     guess: States | None = None,
     character: Array | None = None,
+    approximates: bool = False,
 ) -> Calculation:
     space = Space.from_levels(partition.sizes)
     U_o, U_v = partition.occupied_rotation, partition.virtual_rotation
@@ -162,7 +165,16 @@ def prepare(
         problem.append(character)
     checkpoints = checkpoints.of(*problem, *of_model(workspace))
     return Calculation(
-        vectors, reference.orbital_energies, rotations, core, workspace, memory, checkpoints, guess, character
+        vectors,
+        reference.orbital_energies,
+        rotations,
+        core,
+        workspace,
+        memory,
+        checkpoints,
+        guess,
+        character,
+        approximates,
     )
 
 

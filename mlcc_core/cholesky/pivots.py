@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from mlcc_core.cholesky import kernels
 from mlcc_core.cholesky.costs import STRIP_WIDTH, free_memory
@@ -37,14 +38,14 @@ class Substitution:
     operations of a product with the inverse.
     """
 
-    def __init__(self, factor: Array) -> None:
-        self._factor = factor
+    def __init__(self, factor: Array, dtype: DTypeLike = np.float64) -> None:
+        self._factor = factor.astype(dtype, copy=False)
         self._blocks = [slice(start, start + SOLVE_BLOCK) for start in range(0, len(factor), SOLVE_BLOCK)]
-        self._inverses = [np.linalg.inv(factor[block, block].T).T for block in self._blocks]
+        self._inverses = [np.linalg.inv(factor[block, block].T).T.astype(dtype) for block in self._blocks]
 
     def apply(self, x: Array) -> Array:
         """Overwrite x with Q⁻¹ x, and return it."""
-        work = np.empty((SOLVE_BLOCK, x.shape[1]))
+        work = np.empty((SOLVE_BLOCK, x.shape[1]), x.dtype)
         for block, inverse in zip(self._blocks, self._inverses, strict=True):
             rest = np.matmul(self._factor[block, : block.start], x[: block.start], out=work[: len(inverse)])
             np.subtract(x[block], rest, out=rest)

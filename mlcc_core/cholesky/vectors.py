@@ -39,7 +39,7 @@ def write_vectors(
     store = create(shape, (height, width))
     whole = store.dtype.itemsize * shape[0] * shape[1]
     transformation = Transformation(integrals, coefficients)
-    substitution = Substitution(basis.factor)
+    substitution = Substitution(basis.factor, store.dtype)
 
     # A thread needs one half-transformed matrix for each column of its group, and three for scratch.
     per_column, per_thread = 8 * (integrals.size + shape[1]), 8 * (GROUP + 3) * n_ao * n_mo
@@ -73,7 +73,7 @@ def write_vectors(
     rows = np.argsort(order)
     for start in range(0, shape[1], width):
         pq = slice(start, min(start + width, shape[1]))
-        store[:, pq] = substitution.apply(x[:, pq][rows].astype(float, copy=False))
+        store[:, pq] = substitution.apply(x[:, pq][rows])
 
 
 class Transformation:

@@ -10,11 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 WIDTH = 8
+intrinsic: Any = extending.intrinsic  # whose stub takes the typing context for an argument
 VECTOR, INTEGER = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
 
 
