@@ -206,12 +206,12 @@ def count_operations(
         search, states = most_followed(k) * cc2_product, 1.7 * excited_steps * cc2_product
         if workspace.approximates:
             search = SEARCH_SHARE * (search + 3 * k * cc2_product + (J * n) ** 2) + cc2_product
-            states *= 0.6 if workspace.adc else 0.8
+            states *= 0.6 if workspace.adc else 1
     else:
         search, states = 4 * singles, 2 * excited_steps * singles
     total += (k > 0) * search + k * states
     if strengths and workspace.adc:
         total += (s.o * s.v) ** 2 * (4 * J + k * (4 * J + 6 * s.v))
     elif strengths:
-        total += 0.6 * (k + 1) * states
+        total += 0.8 * (k + 1) * states
     return total / 2 / EFFICIENCY + PER_NUMBER * n**2 * J

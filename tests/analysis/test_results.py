@@ -244,6 +244,6 @@ def test_a_damaged_store_is_refused(frames, tmp_path):
     with pytest.raises(StoreError, match="not a complete ensemble"):
         layout.load(store)
     write_ensemble(calculations(vacuum=frames([4]), solution=frames([4.1])), store, study(), 0.2)
-    next(file for file in (store / "shift_ev" / "c").rglob("*") if file.is_file()).unlink()
+    next((store / "shift_ev").glob("c.*")).unlink()
     with pytest.raises(StoreError, match="does not hold what was written"):
         layout.load(store)
