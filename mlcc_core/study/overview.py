@@ -13,7 +13,7 @@ from mlcc_core.study.preflight import Sample
 MOST_LISTED = 200  # calculations whose jobs a dry run shows
 
 
-def describe_method(system: str, method: str, samples: list[Sample]) -> str:
+def describe_method(system: str, method: str, samples: list[Sample], is_gas: bool) -> str:
     samples = [sample for sample in samples if not sample.refusal]
     frames = Counter(sample.phase for sample in samples)
     solvated = [sample for sample in samples if sample.phase == "solution"]
@@ -22,8 +22,10 @@ def describe_method(system: str, method: str, samples: list[Sample]) -> str:
     n_ao = sorted({extreme(sample.n_ao for sample in solvated) for extreme in (min, max)})
     memory = max(max(sample.least_memory.values()) for sample in samples)
     seconds = sum(sum(sample.seconds.values()) for sample in samples)
+    counts = {"in the gas" if is_gas else "in solution and bare": frames["solution"]}
+    counts |= {"in the gas": frames["gas"]} if frames["gas"] else {}
     return (
-        f"{system} with {method}: {frames['solution']} in solution and bare, {frames['gas']} in the gas\n"
+        f"{system} with {method}: {', '.join(f'{count} {where}' for where, count in counts.items())}\n"
         f"  Atoms of frame {first.frame}: {atoms}. AOs of a frame: {' to '.join(map(str, n_ao))}.\n"
         f"  A frame needs {format_bytes(memory)} of memory or more, up to "
         f"{format_bytes(max(sample.disk for sample in samples))} of disk while it runs, and about "

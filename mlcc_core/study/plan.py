@@ -16,6 +16,7 @@ from mlcc_core.model.status import REFUSED, UNFINISHED
 from mlcc_core.runtime.machine import format_seconds
 from mlcc_core.runtime.memory import MB
 from mlcc_core.settings.method import Method
+from mlcc_core.settings.solvents import GAS
 from mlcc_core.settings.study import Correction, Study
 from mlcc_core.settings.system import System
 from mlcc_core.stages.failures import check_share
@@ -236,7 +237,8 @@ def plan_study(study: Study, cores: int = 1) -> Plan:
     planner = Planner(plan, Homes(fingerprints))
     for series in calculations:
         plan.calculations += planner.add(series)
-        plan.descriptions.append(describe_method(series.system.name, series.method.name, series.samples))
+        names, is_gas = (series.system.name, series.method.name), series.system.solvent == GAS
+        plan.descriptions.append(describe_method(*names, series.samples, is_gas))
     for series in trials:
         plan.trials += planner.add(series)
     check_analysis(study, plan.calculations, PREFLIGHT)

@@ -11,14 +11,13 @@ from pathlib import Path
 from mlcc_core.model.errors import ConvergenceError, InputError
 from mlcc_core.runtime.machine import format_seconds
 from mlcc_core.sampling.recipe import BLOCK_FRAMES, Recipe
-from mlcc_core.settings.study import low_level_methods
 from mlcc_core.stages.failures import list_failures
 from mlcc_core.study.outputs import RESULTS
 from mlcc_core.study.plan import Entry
 from mlcc_core.study.progress import DONE, FAILED, LEFT, Tracker, count_frames, frame_states, state_of
 from mlcc_core.study.runs import RECORD, Run, is_running, recorded_sampling
 from mlcc_core.study.sampled import failure_of
-from mlcc_core.study.summary import read_rows, summary, summary_of
+from mlcc_core.study.summary import read_rows, summary_of, summary_with
 
 SIGNS = (RESULTS / "stages", RECORD.parent, RESULTS / "calculations.csv", Path("config", "config.yaml"))
 
@@ -124,5 +123,4 @@ def _shifts_so_far(run: Run, rows: Sequence[Entry]) -> str:
 
     ensemble = build_ensemble(outcomes(rows), run.settings, run.settings["analysis"]["broadening_ev"])
     shifts = [names_of(part) | row for part in layout.parts(ensemble) for row in TABLES["shifts"][1](part)]
-    low_level = low_level_methods(run.settings).values()
-    return "The shifts so far:\n" + summary(shifts, solvent_shifts.rows(ensemble), low_level=low_level)
+    return "The shifts so far:\n" + summary_with(run.settings, shifts, solvent_shifts.rows(ensemble))

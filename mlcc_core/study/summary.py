@@ -10,6 +10,7 @@ from typing import Any
 
 from tabulate import tabulate
 
+from mlcc_core.settings.solvents import GAS
 from mlcc_core.settings.study import low_level_methods
 
 MOST_BANDS = 3  # of each system and method, or comparison
@@ -31,19 +32,33 @@ def summary_of(results: Path) -> str:
         ]
     except (OSError, ValueError, KeyError):
         return summary(*tables)
-    return summary(*tables, low_level=low_level_methods(json.loads(settings)).values())
+    return summary_with(json.loads(settings), *tables)
+
+
+def summary_with(settings: Mapping[str, Any], shifts: Iterable[Row], comparisons: Iterable[Row]) -> str:
+    """Of a study with these `settings`."""
+    gases = [system["name"] for system in settings["systems"] if system.get("solvent") == GAS]
+    return summary(shifts, comparisons, low_level=low_level_methods(settings).values(), gases=gases)
 
 
 def summary(
-    shifts: Iterable[Row], comparisons: Iterable[Row] = (), *, low_level: Collection[str] = ()
+    shifts: Iterable[Row],
+    comparisons: Iterable[Row] = (),
+    *,
+    low_level: Collection[str] = (),
+    gases: Collection[str] = (),
 ) -> str:
-    """The methods that are `low_level` in a correction are shown only for want of any other."""
+    """The methods that are `low_level` in a correction are shown only for want of any other.
+
+    So are the systems that are `gases`, which have no shift of their own.
+    """
     found, compared = (
         [row for row in rows if math.isfinite(_number(row, "shift_ev"))] for rows in (shifts, comparisons)
     )
     if not found:
         return "No band has a shift."
-    shown = _main_bands(found, ["system"], "solution_mean_strength", low_level)
+    in_solvent = [row for row in found if row["system"] not in gases]
+    shown = _main_bands(in_solvent or found, ["system"], "solution_mean_strength", low_level)
     compared = _main_bands(compared, ["from", "to"], "oscillator_strength", low_level)
     lines = [_table(list(map(_shift_cells, shown)))]
     if more := len(found) - len(shown):

@@ -19,7 +19,7 @@ from mlcc_core.study.homes import STORES
 from mlcc_core.study.progress import BENCHMARKS, Tracker
 from mlcc_core.study.resources import Allocation
 from mlcc_core.study.runs import HEARTBEAT, Run, beat, is_running, sampling_on_record
-from mlcc_core.study.summary import summary
+from mlcc_core.study.summary import summary, summary_with
 
 FRAMES = 4
 
@@ -150,3 +150,6 @@ def test_the_summary_has_the_lowest_and_the_strongest_bands_and_the_corrected_sh
         row | {"band": 1, "method": "low", "system": "b"},
     ]
     assert re.findall(r"(\w+) +(m|low) ", summary(both, low_level=["low"])) == [("1e3", "m"), ("b", "low")]
+    settings = {"systems": [{"name": "1e3", "solvent": "gas"}, {"name": "b"}], "corrections": []}
+    assert re.findall(r"(\w+) +(?:m|low) ", summary_with(settings, both, [])) == ["b"]
+    assert "1e3" in summary_with(settings, both[:1], [])
