@@ -18,7 +18,7 @@ from mlcc_core.solvers.diis import DIIS
 logger = logging.getLogger(__name__)
 
 GAIN = 30  # by which a step is expected to lower the gradient
-LEAST_GAIN = 3
+LEAST_GAIN = 3  # of a step, or else of the one after it
 INNER_ITERATIONS = 10
 HISTORY = 6  # of each of the two extrapolations
 
@@ -29,19 +29,21 @@ def approach(
     """The converged determinant, or the last good one if the way is not plainly downhill."""
     floor, remainders = problem.single_precision_floor(threshold), DIIS(HISTORY)
     state, single_precision = problem.evaluate(orbitals, single_precision=True), True
-    error = report(state)
+    error, was_slow = report(state), False
     while error >= threshold or single_precision:
         noise, single_precision = single_precision * floor, error / GAIN > floor
         inner = problem.evaluate(state.orbitals, single_precision, approximate=True)
         remainder = remainders.extrapolate((state.fock - inner.fock).ravel(), state.commutator())
-        target = max(error / GAIN, threshold / 2)
+        target = max(error / GAIN, threshold / 4)
         relaxed = _relax(problem, remainder.reshape(state.fock.shape), inner, target, single_precision)
         if relaxed is None:
             return state, False
         trial = problem.evaluate(relaxed, single_precision)
-        if report(trial) > max(error / LEAST_GAIN, noise, threshold):
+        reached = report(trial)
+        is_slow = reached > max(error / LEAST_GAIN, noise, threshold)
+        if is_slow and (was_slow or reached > error or trial.energy > state.energy + CLIMB):
             return state, False
-        state, error = trial, trial.error()
+        state, error, was_slow = trial, reached, is_slow
     return state, True
 
 

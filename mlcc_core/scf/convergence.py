@@ -43,12 +43,12 @@ def converge(
             checkpoint.offer(lambda: {"occupied": problem.basis @ state.occupied})
         return error
 
-    converged = False
+    converged, error = False, np.inf
     if problem.jk.has_approximation and not second_order:
         state, converged = approach(problem, orbitals, threshold, report)
-        orbitals = state.orbitals
+        orbitals, error = state.orbitals, state.error()
     if not converged and not second_order:
-        state, converged = _extrapolate(problem, orbitals, threshold, report)
+        state, converged = _extrapolate(problem, orbitals, error, threshold, report)
         orbitals = state.orbitals
     if not converged:
         logger.log(log_level, "DIIS finds no minimum; going on with second-order steps")
@@ -57,12 +57,15 @@ def converge(
 
 
 def _extrapolate(
-    problem: Problem, orbitals: Array, threshold: float, report: Callable[[Determinant], float]
+    problem: Problem, orbitals: Array, error: float, threshold: float, report: Callable[[Determinant], float]
 ) -> tuple[Determinant, bool]:
-    """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met."""
+    """Roothaan-Hall iterations with DIIS: the converged determinant, or else the lowest one met.
+
+    `error` is that of the `orbitals`, if known. The noise of single precision must not undo a small one.
+    """
     diis = DIIS(size=DIIS_SIZE)
     single_precision_floor = problem.single_precision_floor(threshold)
-    single_precision, climbed, smallest, stalled = True, False, np.inf, 0
+    single_precision, climbed, smallest, stalled = error > single_precision_floor, False, np.inf, 0
     visited: list[Determinant] = []
     for iteration in range(DIIS_ITERATIONS):
         state = problem.evaluate(orbitals, single_precision)

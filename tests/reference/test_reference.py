@@ -23,7 +23,7 @@ from mlcc_core.model.errors import InputError
 from mlcc_core.model.options import ReferenceOptions
 from mlcc_core.model.result import HARTREE_EV
 from mlcc_core.reference import build_reference, check, count_orbitals
-from mlcc_core.scf import fitted
+from mlcc_core.scf import approximate, fitted
 from mlcc_core.scf.atoms import atomic_density
 from mlcc_core.scf.auxiliary import auxiliary_mole
 from mlcc_core.scf.exact import ExactJK
@@ -130,6 +130,23 @@ def test_drafts_reach_the_same_orbitals_with_fewer_fock_matrices(monkeypatch):
     assert drafted.energy == pytest.approx(plain.energy, abs=1e-10)
     assert drafted.orbital_energies == pytest.approx(plain.orbital_energies, abs=1e-7)
     assert drafted.iterations < 0.6 * plain.iterations
+
+
+def test_diis_keeps_the_precision_that_the_drafts_have_reached(monkeypatch):
+    builds, build, relax = [], FittedJK.__call__, approximate._relax
+
+    def recorded(self, orbitals, single_precision=False, approximate=False):
+        builds.append(single_precision)
+        return build(self, orbitals, single_precision, approximate)
+
+    def failing_near_the_end(problem, remainder, inner, target, single_precision):
+        return None if target < 1e-7 else relax(problem, remainder, inner, target, single_precision)
+
+    monkeypatch.setattr(FittedJK, "__call__", recorded)
+    monkeypatch.setattr(approximate, "_relax", failing_near_the_end)
+    monkeypatch.setattr("mlcc_core.reference.build.lower_determinant", lambda *_: None)
+    next(with_and_without_drafts(monkeypatch, cluster_of(WATER, basis="cc-pvdz")))
+    assert builds[0] and builds == sorted(builds, reverse=True)
 
 
 @pytest.mark.parametrize("atoms", ["H 0 0 0; F 0 0 4", "C 0 0 0; O 0 0 3", "Ni 0 0 0; O 0 0 1.63"])
