@@ -1,6 +1,7 @@
 """The coupled cluster states. This store is a Result, and needs none of the stores before it."""
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -115,8 +116,10 @@ def run(
         store.write(output, result)
     if not keep_checkpoints:
         Checkpoints(checkpoints).remove_large()
-        if not inherits and time.perf_counter() - begun < QUICK_SECONDS:
+        if checkpoints and not inherits and time.perf_counter() - begun < QUICK_SECONDS:
             Checkpoints(checkpoints).remove()
+            with suppress(OSError):
+                checkpoints.parent.rmdir()  # the frame's folder, if that leaves it empty
 
 
 def _in_solvent(
