@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mlcc_core.model.errors import ConvergenceError, InputError
+from mlcc_core.runtime.blas import load_pyscf_blas as _load_pyscf_blas
 
 if TYPE_CHECKING:
     from mlcc_core.api import calculate
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
     from mlcc_core.study.results import open_study
 
 __all__ = ["SNAKEFILE", "ConvergenceError", "InputError", "Result", "calculate", "open_study", "run_study"]
+
+_load_pyscf_blas()
 
 # Loaded on first use: a job must size its thread pools before NumPy loads, and pays for every import.
 _HOMES = {
