@@ -14,7 +14,7 @@ MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
 GROUP = 16  # columns that are transformed together; the rounding depends on it, so the budget must not
 STRIP_WIDTH = 2048  # candidates that the search updates together
-INTEGRAL = 9000  # what one integral costs, in operations of a large matrix multiplication
+INTEGRAL = 5000  # what one integral costs, in operations of a large matrix multiplication
 STORED_NUMBER = 600
 LARGE_BYTES, LEAST_SINGLE_THRESHOLD = 1000 * MB, 1e-5
 

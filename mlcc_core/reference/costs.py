@@ -23,7 +23,7 @@ COMPILER = 200 * MB  # Numba, on the run that compiles the kernels
 PER_MOLECULE = 30_000  # bytes of Python objects and surface points
 
 # What one of these costs, in operations of a large matrix multiplication
-THREE_CENTRE_INTEGRAL, FOUR_CENTRE_INTEGRAL, CHARGE_INTEGRAL = 2000, 4000, 2000
+THREE_CENTRE_INTEGRAL, FOUR_CENTRE_INTEGRAL, CHARGE_INTEGRAL = 600, 4000, 2000
 GATHERED_NUMBER = 200
 POLARIZED_MOLECULE = 3e9
 WITH_APPROXIMATION = 0.65  # of the cost of plain iterations
