@@ -23,6 +23,9 @@ SOLVENTS = (
     "cyclohexane",
 )
 IONS = ("[Na+]", "[K+]", "[Cl-]", "[Mg+2]", "[Ca+2]")
+BACKBONE = ("C", "CNC=O", "CN(C)C=O", "C[NH3+]", "[O-]C=O")
+SIDE_CHAINS = ("NC=O", "CS", "CSC", "CNC(N)=[NH2+]", "c1ccccc1", "Oc1ccccc1", "c1ccc2[nH]ccc2c1")
+HISTIDINE = ("c1c[nH]cn1", "c1c[nH]c[nH+]1")
 
 
 def lowest_conformer(smiles: str) -> Fragments:
@@ -46,7 +49,8 @@ if __name__ == "__main__":
     library.SHIPPED.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         os.environ["MLCC_CACHE"] = folder
-        for smiles in sys.argv[1:] or [*(named_solvent(name).smiles for name in SOLVENTS), *IONS]:
+        solvents = [named_solvent(name).smiles for name in SOLVENTS]
+        for smiles in sys.argv[1:] or [*solvents, *IONS, *BACKBONE, *SIDE_CHAINS, *HISTIDINE]:
             molecule = lowest_conformer(smiles)
             potential, (graph,) = place_parameters(molecule), copies_by_species(molecule)
             if (computed := library.cache_folder() / graph.file_name).exists():
