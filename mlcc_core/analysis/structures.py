@@ -19,8 +19,10 @@ from mlcc_core.settings.system import Frames, System
 from mlcc_core.snapshots import Snapshots
 from mlcc_core.snapshots.charges import has_given_charges
 from mlcc_core.snapshots.continuum import continuum_of
+from mlcc_core.snapshots.cuts import peptide_ends
 from mlcc_core.snapshots.descriptors import frame_spacing_ps, hydrogen_bonds, measure
 from mlcc_core.snapshots.molecules import Molecules
+from mlcc_core.snapshots.polymers import Polymers
 
 UNITS = {"count": "", "distance": "Å", "angle": "°", "dihedral": "°"}
 FEWEST_FRAMES_FOR_SLOPE = 4
@@ -39,6 +41,7 @@ class Structure:
     dielectric: list[float] | None  # the permittivity and refractive index of `continuum: auto`
     spacing_ps: float | None  # between two frames of the file, by its time stamps
     is_capped: bool = False  # the solute is part of a molecule
+    has_ccs_ends: bool = False  # in a method with `peptide_ends: ccs`
 
 
 def with_structures(ensemble: xr.Dataset, study: Study) -> xr.Dataset:
@@ -88,7 +91,7 @@ def _structure(found: Molecules, solute: Array, system: System) -> Structure:
     others = sorted(set(found.molecule[found.real & ~found.whole(solute)].tolist()))
     examples = {found.formulas[index]: index for index in others}
     stated = "topology" if found.topology.has_partial_charges else "default"
-    continuum = continuum_of(found, solute, system)[0]
+    continuum, split = continuum_of(found, solute, system)[0], found.split_by(solute)
     return Structure(
         found.elements[solute].tolist(),
         (np.flatnonzero(solute) + 1).tolist(),
@@ -101,7 +104,8 @@ def _structure(found: Molecules, solute: Array, system: System) -> Structure:
         },
         [continuum.permittivity, continuum.refractive_index] if continuum else None,
         frame_spacing_ps(system.trajectory or ""),
-        found.cut_by(solute) is not None,
+        bool(split.any()),
+        bool(split.any() and peptide_ends(Polymers(found, split), solute).any()),
     )
 
 

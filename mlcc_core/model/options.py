@@ -57,6 +57,12 @@ class PartitionOptions:
     triplets: int = 0  # the lowest ones, which transition orbitals hold beside the singlet `states`
     spin_scaling: str = "none"
 
+    def for_regions(self, regions: Sequence[str]) -> "PartitionOptions":
+        """A model of one level becomes multilevel where some atoms are at the CCS level all the same."""
+        if "ccs" in regions and len(self.levels) == 1 and "ccs" not in self.levels:
+            return PartitionOptions([*self.levels, "ccs"], "fragment")
+        return self
+
 
 @dataclass(frozen=True)
 class SolveOptions:

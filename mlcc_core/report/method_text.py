@@ -73,6 +73,12 @@ class MethodText:
             ]
             orbitals = self._cited(*ORBITALS[method.orbitals.type])
             yield f"The levels were split by {orbitals}" + f" ({'; '.join(sizes)})" * bool(sizes) + "."
+        if (
+            any(item.has_ccs_ends for item in structures_of(self.results).values())
+            and method.peptide_ends == "ccs"
+        ):
+            model = self._cited("a multilevel calculation", "Folkestad2020")
+            yield f"The peptide groups at the ends of the chromophore were at the CCS level, in {model}."
 
     def _regions(self) -> Iterator[str]:
         if not (regions := self.method.regions.given()):

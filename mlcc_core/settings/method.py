@@ -201,6 +201,7 @@ class ClusterOptions(Section):
     ecp: dict[str, Word] = {}
     core_atoms: Atoms | None = None
     whole_frozen_molecules: bool = False
+    peptide_ends: str = "same"
     continuum: Continuum | Literal["auto"] | None = None
     quantum_response: bool | None = (
         None  # of `hf` and `frozen` molecules; by default, if anything else responds
@@ -248,6 +249,7 @@ class Method(Section):
     spin_scaling: Annotated[Literal["none", "scs", "sos"], ANY_CASE] = "none"
     # Its keys are written out, so a dump does not depend on what the preset means in a later version.
     preset: Annotated[Literal["quick", "standard", "accurate"] | None, ANY_CASE, Field(exclude=True)] = None
+    peptide_ends: Annotated[Literal["same", "ccs"], ANY_CASE] = "same"
     dipoles: bool = False
     rotatory_strengths: bool = False
     process: Annotated[Literal["absorption", "emission"], ANY_CASE] = "absorption"  # a study's systems set it
@@ -288,6 +290,7 @@ class Method(Section):
             ecp=self.ecp,
             core_atoms=self.core_atoms,
             whole_frozen_molecules=self.regions.frozen is not None and self.reference.start == "molecules",
+            peptide_ends=self.peptide_ends,
             continuum=self.continuum,
             quantum_response=self.solvent_response if self.states or self.triplets else False,
         )

@@ -30,6 +30,7 @@ class Preset:
     low_level: Keys | None = None  # computed for all frames, to correct `method` on one in `every`
     every: int = 1
     least_frames: int = 1  # of `method`
+    peptide_ends: str = "ccs"  # unless the user draws the correlated regions
 
 
 def _basis(name: str, heavy: str = "def2-svpd") -> Keys:
@@ -58,6 +59,7 @@ PRESETS = {
         CCS,
         5,
         16,
+        "same",
     ),
 }
 EXTRA_LOW_LEVEL_STATES = 2  # CCS orders the states differently
@@ -73,6 +75,7 @@ def expanded(preset: Preset, given: Keys) -> Keys:
         own: Keys = {"polarizable": {"up_to": preset.shell_angstrom}}
         if not regions.keys() & {*CORRELATED_REGIONS, "adc2"}:
             own[SOLUTE_REGION.get(model, model)] = {"atoms": "solute"}
+            keys.setdefault("peptide_ends", preset.peptide_ends)
         keys["regions"] = {name: region for name, region in (own | regions).items() if not _is_off(region)}
     if isinstance(thresholds, Mapping):
         keys["thresholds"] = preset.method["thresholds"] | _lowered(thresholds)

@@ -17,7 +17,7 @@ from mlcc_core.snapshots.basis import named_basis
 from mlcc_core.snapshots.charges import KNOWN_CHARGES, check_given_names, molecule_charge, solute_charge
 from mlcc_core.snapshots.classical import listed_charges, region_charges
 from mlcc_core.snapshots.continuum import continuum_of
-from mlcc_core.snapshots.cuts import with_caps
+from mlcc_core.snapshots.cuts import peptide_ends, with_caps
 from mlcc_core.snapshots.formats.point_charges import NO_CHARGES
 from mlcc_core.snapshots.ghosts import with_ghosts
 from mlcc_core.snapshots.molecules import Molecules
@@ -102,7 +102,7 @@ def build_cluster(
     cluster = Cluster(
         elements=elements.tolist(),
         coordinates_angstrom=positions - origin,
-        regions=regions.tolist(),
+        regions=np.where(_ccs_ends(layout, options)[atoms], "ccs", regions).tolist(),
         basis=[name for name, _ in bases],
         ecp=ecp,
         cartesian=options.cartesian,
@@ -130,6 +130,15 @@ def _capped(found: Molecules, layout: Layout) -> tuple[Molecules, Layout]:
     regions, solute, (inner, outer) = layout.regions.copy(), layout.solute.copy(), layout.cuts.T
     regions[outer], solute[outer] = regions[inner], solute[inner]
     return with_caps(found, layout.positions, layout.cuts), replace(layout, regions=regions, solute=solute)
+
+
+def _ccs_ends(layout: Layout, options: ClusterOptions) -> Array:
+    """The mask of the atoms, link atoms too, that `peptide_ends` takes down to CCS."""
+    if options.peptide_ends != "ccs" or not (layout.solute & layout.split).any():
+        return np.zeros_like(layout.solute)
+    ends = peptide_ends(layout.polymers, layout.solute) & np.isin(layout.regions, CORRELATED_REGIONS)
+    ends[layout.cuts[:, 1]] = ends[layout.cuts[:, 0]]
+    return ends
 
 
 def _check_names(found: Molecules, layout: Layout, formal: FormalCharges) -> list[str]:

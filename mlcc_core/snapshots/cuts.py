@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlcc_core.basis.geometry import connected
 from mlcc_core.basis.periodic_table import covalent_radii
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.records import Array
+from mlcc_core.snapshots.lewis import conjugated_bonds, count_beside
 from mlcc_core.snapshots.molecules import Molecules
 from mlcc_core.snapshots.polymers import Polymers
 from mlcc_core.snapshots.valence import check_valences
 
 CAP_LENGTHS = {"C": 1.09, "N": 1.01, "O": 0.96, "S": 1.34, "P": 1.42, "Si": 1.48}  # ångström
+LEAST_CHROMOPHORE = 10  # conjugated atoms: more than in any amino acid's side chain
 
 
 def leaving(bonds: Array, inside: Array) -> Array:
@@ -51,6 +54,20 @@ def with_whole_amides(polymers: Polymers, inside: Array) -> Array:
         ends = [atom for atom in polymers.neighbours[outer] if len(polymers.neighbours[atom]) == 1]
         widened[[outer, *ends]] = True
     return widened
+
+
+def peptide_ends(polymers: Polymers, solute: Array) -> Array:
+    """The mask of the peptide groups at which the solute ends, if its states lie far below theirs."""
+    elements, bonds = polymers.found.elements, polymers.bonds[polymers.covalent]
+    system = connected(bonds[conjugated_bonds(elements, bonds)], len(solute))
+    sizes = np.bincount(system)[system]
+    if sizes[solute].max() < LEAST_CHROMOPHORE:
+        return np.zeros_like(solute)
+    amides = polymers.bonds[polymers.amide]
+    peptide = amides[polymers.residue[amides[:, 0]] != polymers.residue[amides[:, 1]]]
+    last = np.intersect1d(peptide, leaving(bonds, solute)[:, 0])
+    ends = solute & (sizes == 3) & np.isin(system, system[last])
+    return ends | (solute & (elements == "H") & (count_beside(bonds, ends) > 0))
 
 
 def without_gaps(polymers: Polymers, inside: Array) -> Array:

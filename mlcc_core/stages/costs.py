@@ -73,6 +73,7 @@ def estimate_costs(cluster: Cluster, method: ResolvedMethod) -> Costs:
     if not method.model.levels:
         return Costs(n_ao, n_electrons, {}, 0, 0, stages)
 
+    method = replace(method, partition=method.partition.for_regions(cluster.regions))
     occupied, virtual = reference.count_orbitals(cluster, options)
     sizes = _level_sizes(cluster, method, occupied, virtual)
     n_mo, core = occupied + virtual, bool(cluster.core.any() or method.solve.core_orbitals)
@@ -156,7 +157,7 @@ def check_budget(costs: Costs, budget: int) -> None:
 def _level_sizes(
     cluster: Cluster, method: ResolvedMethod, occupied: int, virtual: int
 ) -> dict[str, list[int]]:
-    *inner_levels, lowest = method.model.levels
+    *inner_levels, lowest = method.partition.levels
     sizes, taken = {}, (0, 0)
     for level in inner_levels:
         within = _count_within(cluster, method, level, virtual / max(1, occupied))

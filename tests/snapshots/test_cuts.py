@@ -8,10 +8,11 @@ from helpers import ROOT
 from helpers.liquids import cut, write, xyz
 from scipy.spatial.distance import cdist
 
+from mlcc_core import calculate
 from mlcc_core.basis.periodic_table import formula
 from mlcc_core.environment.potential import copies_by_species
 from mlcc_core.model.errors import InputError
-from mlcc_core.snapshots import write_xyz
+from mlcc_core.snapshots import cuts, write_xyz
 from mlcc_core.snapshots.lewis import lewis_structure
 
 PEPTIDE, DIPEPTIDE = ROOT / "data/peptide.pdb", ROOT / "data/tyrosine_dipeptide.xyz"
@@ -113,6 +114,23 @@ def test_a_peptide_bond_is_not_cut():
 def test_bad_cuts_are_refused(solute, message):
     with pytest.raises(InputError, match=message):
         cut(DIPEPTIDE, regions(), solute=solute)
+
+
+def test_peptide_ends_are_ccs_only_beside_a_large_chromophore(monkeypatch):
+    method = {"preset": "quick", "basis": "sto-3g", "states": 1, "regions": {"polarizable": "none"}}
+    method |= {"continuum": "none", "truncation": "none", "oscillator_strengths": False}
+    assert set(cut(PEPTIDE, method, solute="resname TYR").regions) == {"cc2"}
+    monkeypatch.setattr(cuts, "LEAST_CHROMOPHORE", 7)  # phenol's
+    assert set(cut(PEPTIDE, method | {"preset": "accurate"}, solute="resname TYR").regions) == {"cc2"}
+    assert set(cut(PEPTIDE, method, solute=SIDE_CHAIN).regions) == {"cc2"}
+
+    multilevel = calculate(PEPTIDE, method, solute="resname TYR")
+    ends = multilevel.cluster.atoms_in("ccs")
+    assert formula(np.array(multilevel.cluster.elements)[ends]) == "C2H4N2O2"
+    assert ends[multilevel.cluster.links].all()
+    assert multilevel.orbitals["ccs"][0] == 2 * 8  # a formamide's valence pairs, but for its bond to Cα
+    # In this basis an amide's n→π* state lies below the phenol's.
+    assert "State 1 leaves the active space" in multilevel.warnings[0]
 
 
 def test_the_quantum_region_may_end_anywhere_without_a_solute():
