@@ -1,0 +1,64 @@
+"""The lowest state of green fluorescent protein, which is the bright one, in the frames of gfp_frames.py.
+
+Each row is added to `bands.csv` in their folder, and those found there are not computed again.
+"""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mlcc_core import calculate
+from mlcc_core.runtime.console import show_progress
+
+
+def with_neighbours(count: int) -> dict[str, Any]:
+    """CCS on the nearest side chains and waters, which are those with hydrogen bonds to the chromophore."""
+    if not count:
+        return {"basis": "6-31g"}
+    regions = {"cc2": {"atoms": "solute"}, "ccs": {"nearest": count, "by": "side_chain"}}
+    model = {"model": "mlcc2", "orbitals": {"type": "fragment"}, "peptide_ends": "ccs"}
+    return {"basis": "6-31g", "regions": regions} | model
+
+
+VARIANTS = {"standard": {}, "all CC2": {"peptide_ends": "same"}}
+VARIANTS |= {f"{count} neighbours": with_neighbours(count) for count in (0, 3, 6, 9)}
+
+
+def band(trajectory: Path, topology: Path, frame: int, keys: dict[str, Any]) -> dict[str, float]:
+    start = time.perf_counter()
+    method = {"preset": "standard", "states": 1} | keys
+    result = calculate(trajectory, method, topology=topology, frame=frame, solute="resname SYG", memory="8GB")
+    print(*result.warnings, sep="\n")
+    return {
+        "atoms": len(result.cluster.elements),
+        "energy_ev": result.excitation_energies_ev[0],
+        "strength": result.oscillator_strengths[0],
+        "seconds": time.perf_counter() - start,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("trajectory", type=Path)
+    parser.add_argument("topology", type=Path)
+    parser.add_argument("--variants", nargs="+", default=["standard"], choices=list(VARIANTS))
+    parser.add_argument("--frames", type=int, nargs="+", default=range(8))
+    arguments = parser.parse_args()
+    show_progress()
+    table = arguments.trajectory.with_name("bands.csv")
+    for frame in arguments.frames:
+        for variant in arguments.variants:
+            case = {"run": arguments.trajectory.stem, "variant": variant, "frame": frame}
+            rows = pd.read_csv(table).to_dict("records") if table.exists() else []
+            if not any(case.items() <= row.items() for row in rows):
+                row = case | band(arguments.trajectory, arguments.topology, frame, VARIANTS[variant])
+                pd.DataFrame([row]).round(4).to_csv(table, mode="a", header=not table.exists(), index=False)
+    groups = pd.read_csv(table).groupby(["run", "variant"], sort=False)
+    print(groups[["energy_ev", "strength"]].agg(["count", "mean", "sem"]).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
