@@ -17,7 +17,7 @@ VIRTUAL_SHARE, AUXILIARY_SHARE = 0.55, 0.45
 TYPICAL_NEIGHBOURS = 2  # candidates beyond the wanted states
 # The shares that a truncation to 0.02 eV keeps: of the orbitals, and of the vectors of model and correction
 TRUNCATED_VIRTUALS = {"cc2": 0.6, "ccsd": 0.75}
-FEW_FUNCTIONS, MANY_FUNCTIONS = 0.25, 0.65
+FEW_FUNCTIONS, MANY_FUNCTIONS = 0.29, 0.7
 
 
 def transition_costs(
@@ -130,9 +130,12 @@ def truncation_costs(
     )
     whole = Workspace(replace(s, o_t=0, v_t=0), many, model.states, core, 0, model.spin, model.adc)
     small = replace(whole, space=replace(whole.space, v=v), n_cholesky=few)
-    # The correction is two ground-state iterations and a product for each state.
+    # The correction is a few ground-state iterations and a product for each state and its neighbours.
     operations = count_operations(replace(whole, states=0), 0.3, 1.0, False)
-    operations += (model.states + 1) * product_operations(whole)
+    corrected = model.states + TYPICAL_NEIGHBOURS
+    operations += corrected * product_operations(whole)
+    # The truncated model gives the other half of the correction, and then converges its roots again.
+    operations += (3 * corrected + 3 * model.states * strengths) * product_operations(small)
     operations += count_operations(small, *thresholds, strengths and not s.o_t)
     if s.o_t:
         ccsd = replace(whole, space=replace(s, v=v, v_t=min(v, s.v_t)), n_cholesky=J)
