@@ -90,6 +90,9 @@ class MethodText:
             if isinstance(region, Region):
                 layers[-1] += self._basis(region.basis or self.method.basis)
         yield f"From the inside out, the regions were: {'; '.join(layers)}."
+        is_capped = any(item.is_capped for item in structures_of(self.results).values())
+        if is_capped and self.method.continuum and not isinstance(region, Region):
+            yield "The last region also took the whole of each polymer that it touched."
 
     def _treatment(self, region: str) -> str:
         if region == "frozen":

@@ -18,6 +18,7 @@ from mlcc_core.report.style import WIDTH, band_title, shown_bands
 BLUE, RED = "#0072B2", "#D55E00"
 MOST_NAMED, MOST_BANDS = 8, 4
 LEAST_NAMED = 0.15  # of the largest share
+NAME_WIDTH = 0.08  # of the axis
 CHAIN_GAP = 10  # residues
 
 
@@ -44,18 +45,22 @@ def draw_residues(axes: Axes, band: xr.Dataset) -> None:
     axes.bar(x, values, 0.9, color=np.where(values > 0, BLUE, RED).tolist(), linewidth=0)
     axes.errorbar(x, values, errors, fmt="none", ecolor="0.2", elinewidth=0.5)
     axes.axhline(0, color="0.2", linewidth=0.6)
-    for index in np.argsort(-np.abs(values))[:MOST_NAMED]:
-        if abs(values[index]) >= LEAST_NAMED * np.abs(values).max():
-            side, name = np.sign(values[index]), list(shares)[index].split()[0]
-            axes.annotate(
-                f"{name.capitalize()}{numbers[index]}",
-                (x[index], values[index] + side * np.nan_to_num(errors[index])),
-                (0, 2 * side),
-                textcoords="offset points",
-                horizontalalignment="center",
-                verticalalignment="bottom" if side > 0 else "top",
-                fontsize=7,
-            )
+    named = np.argsort(-np.abs(values))[:MOST_NAMED]
+    named = named[np.abs(values[named]) >= LEAST_NAMED * np.abs(values).max()]
+    for rank, index in enumerate(named):
+        side, name = np.sign(values[index]), list(shares)[index].split()[0]
+        # A name turns away from a longer bar beside it.
+        apart = x[index] - x[named[:rank]][np.sign(values[named[:rank]]) == side]
+        away = int(np.sign(next(iter(apart[np.abs(apart) < NAME_WIDTH * np.ptp(x)]), 0)))
+        axes.annotate(
+            f"{name.capitalize()}{numbers[index]}",
+            (x[index], values[index] + side * np.nan_to_num(errors[index])),
+            (0, 2 * side),
+            textcoords="offset points",
+            horizontalalignment=("right", "center", "left")[away + 1],
+            verticalalignment="bottom" if side > 0 else "top",
+            fontsize=7,
+        )
     axes.use_sticky_edges = False
     axes.margins(0.02, 0.15)
     axes.set(xlabel="Residue", ylabel="Share of the shift (eV)")
