@@ -130,7 +130,7 @@ class Series:
 class Planner:
     def __init__(self, plan: Plan, homes: Homes) -> None:
         self._plan, self._homes = plan, homes
-        self._shared: dict[tuple[str, int, str], Home] = {}
+        self._shared: dict[tuple[int, str], Home] = {}
 
     def add(self, series: Series) -> list[Entry]:
         """Put the jobs of `series` into the plan, and give an entry for each calculation."""
@@ -140,12 +140,14 @@ class Planner:
             for name, phase in (("searches", "solution"), ("bare_searches", "vacuum"))
         }
         bare: dict[int, list[Job]] = {}  # the reference in use, and the same under its other keys
+        lone = {(sample.frame, sample.fingerprint) for sample in series.samples if sample.phase == "vacuum"}
         entries = []
         for sample in sorted(series.samples, key=lambda sample: sample.phase != "vacuum"):
             if sample.refusal:
                 entries.append(series.entry(sample))
                 continue
-            starts = bare[sample.frame] if sample.phase == "solution" else []
+            is_solvated = sample.phase == "solution" and (sample.frame, sample.fingerprint) not in lone
+            starts = bare[sample.frame] if is_solvated else []
             chain, others = self._add_chain(series, sample, starts, pilots | searches)
             if sample.phase == "vacuum":
                 used, *named = (jobs["reference"] for jobs in (chain, *others))
@@ -190,9 +192,9 @@ class Planner:
         return pilots
 
     def _default_home(self, series: Series, sample: Sample) -> Home:
-        """Systems that have a frame in common, such as one of the gas phase, compute it once."""
+        """Systems and phases that have a frame in common, such as one of the gas phase, compute it once."""
         home = home_at(Path(series.system.name, sample.phase, str(sample.frame)))
-        return self._shared.setdefault((sample.phase, sample.frame, sample.fingerprint), home)
+        return self._shared.setdefault((sample.frame, sample.fingerprint), home)
 
     def _register(self, job: Job, need: Need) -> Job:
         """The plan's one job for that store, whose inputs are the plan's too."""

@@ -112,3 +112,11 @@ def test_warnings_are_said_once_and_come_from_the_present_survey(tmp_path, monke
     assert not any("too long" in text for text in last.outcome.warnings)
     for caveats in pd.read_csv(compute(tmp_path, **keys) / "shifts.csv").caveats:
         assert caveats.count("too wide") == 1 and "too long" not in caveats
+
+
+def test_the_frames_of_a_gas_are_computed_once(tmp_path):
+    write_inputs(tmp_path)
+    gas, methods = {"name": "gas", "trajectory": "gas.xyz"}, [{"preset": "quick", "states": 1}]
+    assert pending(tmp_path, systems=[gas, SYSTEM], methods=methods) == pending(tmp_path, methods=methods)
+    shifts = pd.read_csv(compute(tmp_path, systems=[gas], methods=methods) / "shifts.csv")
+    assert shifts.shift_ev.tolist() == [0]
