@@ -14,17 +14,28 @@ from mlcc_core import calculate
 from mlcc_core.runtime.console import show_progress
 
 
-def with_neighbours(count: int) -> dict[str, Any]:
-    """CCS on the nearest side chains and waters, which are those with hydrogen bonds to the chromophore."""
-    if not count:
-        return {"basis": "6-31g"}
-    regions = {"cc2": {"atoms": "solute"}, "ccs": {"nearest": count, "by": "side_chain"}}
+def side_chains(numbers: str) -> str:
+    return f"resid {numbers} and not name N H CA HA C O"
+
+
+def with_quantum(neighbours: str) -> dict[str, Any]:
+    """MLCC2/6-31G, with CCS on the `neighbours`."""
+    regions = {"cc2": {"atoms": "solute"}, "ccs": {"atoms": neighbours}}
     model = {"model": "mlcc2", "orbitals": {"type": "fragment"}, "peptide_ends": "ccs"}
     return {"basis": "6-31g", "regions": regions} | model
 
 
-VARIANTS = {"standard": {}, "all CC2": {"peptide_ends": "same"}}
-VARIANTS |= {f"{count} neighbours": with_neighbours(count) for count in (0, 3, 6, 9)}
+VARIANTS = {
+    "standard": {},
+    "all-cc2": {"peptide_ends": "same"},
+    "6-31g": {"basis": "6-31g"},
+    # The side chains with hydrogen bonds to the chromophore, in the file's numbering
+    "arg": with_quantum(side_chains("94")),
+    "glu-thr": with_quantum(side_chains("94 220 201")),
+    "gln-water": with_quantum(
+        f"({side_chains('94 220 201 92 181')}) or byres (resname WAT and around 6 resname SYG)"
+    ),
+}
 
 
 def band(trajectory: Path, topology: Path, frame: int, keys: dict[str, Any]) -> dict[str, float]:
