@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - google-crc32c>=1.6
   - jinja2>=3.1.6
+  - llvmlite>=0.46
   - matplotlib>=3.9
   - mdanalysis>=2.9
   - numba>=0.64
