@@ -17,7 +17,6 @@ def partition_orbitals(
     checkpoints: Checkpoints = NO_CHECKPOINTS,
 ) -> Partition:
     """Share the orbitals of `reference` among the levels. Only transition orbitals read the `vectors`."""
-    options = options.for_regions(cluster.regions)
     if len(options.levels) == 1:
         return one_level(reference, options.levels[0])
     # The imports are made where they are needed because each would double a small job's start-up.

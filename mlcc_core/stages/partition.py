@@ -34,6 +34,7 @@ def run(
     start, notes = time.perf_counter(), store.in_orbitals_of(reference)
     with store.recording_failure(output, **notes):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
+        options = options.for_regions(cluster.regions)
         vectors = store.open_array(cholesky, "vectors")
         state = store.read(reference, Reference)
         chosen = _read_pilots(pilots or [])
