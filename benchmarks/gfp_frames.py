@@ -18,6 +18,7 @@ from run import markdown
 
 from mlcc_core.sampling.forcefield import plain
 from mlcc_core.sampling.quantum import Theory
+from mlcc_core.sampling.solute import HARTREE_KJ
 
 HBDI = r"Oc1ccc(/C=C2\N=C(C)N(C)C2=O)cc1"  # the chromophore, with a methyl for each bond to the protein
 # In the order of HBDI's atoms. Those of the methyls have no name.
@@ -66,7 +67,7 @@ def twist_energy(mol: Chem.Mol, kept_in: Path) -> float:
     if not kept_in.exists():
         energies = [dft(mol).solve(turned(mol, degrees), SCREENING).e_tot for degrees in (0, TWIST_DEGREES)]
         np.savetxt(kept_in, energies)
-    return 2625.5 * np.diff(np.loadtxt(kept_in)).item()
+    return HARTREE_KJ * np.diff(np.loadtxt(kept_in)).item()
 
 
 def is_cd1_by_n2(atoms: dict[str, np.ndarray]) -> bool:

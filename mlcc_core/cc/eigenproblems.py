@@ -73,7 +73,7 @@ class EffectiveProblem:
             return self.jacobian.left(self._singles(vector)[None], np.zeros(1), energy=True)[0].ravel()
 
         precondition = partial(self.precondition, shift=0.0)
-        guess = 2 * self.packing.pack_singles(self.shared.ground.t1[None])[0]
+        guess = 2 * self.packing.pack_singles(self.shared.ground.t1)
         scratch = self.shared.vectors.scratch
         vector, iterations = find_root(
             residual, precondition, guess, threshold, scratch, "multipliers", checkpoint=checkpoint

@@ -32,6 +32,7 @@ class MethodText:
     def __init__(self, method: Method, results: xr.Dataset, cite: Citations) -> None:
         """`results` are those of `method`, for all systems."""
         self.method, self.results, self.cite = method, results, cite
+        self.structures = structures_of(results)
 
     def sentences(self) -> Iterator[str]:
         for describe in (self._model, self._regions, self._solvent, self._chosen_space, self._numerics):
@@ -73,10 +74,7 @@ class MethodText:
             ]
             orbitals = self._cited(*ORBITALS[method.orbitals.type])
             yield f"The levels were split by {orbitals}" + f" ({'; '.join(sizes)})" * bool(sizes) + "."
-        if (
-            any(item.has_ccs_ends for item in structures_of(self.results).values())
-            and method.peptide_ends == "ccs"
-        ):
+        if method.peptide_ends == "ccs" and any(item.has_ccs_ends for item in self.structures.values()):
             model = self._cited("a multilevel calculation", "Folkestad2020")
             yield f"The peptide groups at the ends of the chromophore were at the CCS level, in {model}."
 
@@ -90,8 +88,9 @@ class MethodText:
             if isinstance(region, Region):
                 layers[-1] += self._basis(region.basis or self.method.basis)
         yield f"From the inside out, the regions were: {'; '.join(layers)}."
-        is_capped = any(item.is_capped for item in structures_of(self.results).values())
-        if is_capped and self.method.continuum and not isinstance(region, Region):
+        is_capped = any(item.is_capped for item in self.structures.values())
+        outermost = list(regions.values())[-1]
+        if is_capped and self.method.continuum and not isinstance(outermost, Region):
             yield "The last region also took the whole of each polymer that it touched."
 
     def _treatment(self, region: str) -> str:
@@ -111,7 +110,7 @@ class MethodText:
 
     def _basis(self, basis: str | Mapping[str, str] | None) -> str:
         """Of a basis by element, the entries that some atom of the study takes."""
-        structures = structures_of(self.results).values()
+        structures = self.structures.values()
         formulas = "".join(formula for item in structures for formula in (*item.elements, *item.solvent))
         present = {element.lower() for element in re.findall("[A-Z][a-z]?", formulas)}
         entries = basis.items() if isinstance(basis, Mapping) else [("default", basis)] if basis else []
@@ -123,7 +122,7 @@ class MethodText:
         return f" in the basis {listed(names)}" if names else ""
 
     def _solvent(self) -> Iterator[str]:
-        continuum, structures = self.method.continuum, structures_of(self.results)
+        continuum, structures = self.method.continuum, self.structures
         known = {f" in {system}": item.dielectric for system, item in structures.items() if continuum}
         if isinstance(continuum, Continuum):
             known = {"": [continuum.permittivity, continuum.refractive_index]}

@@ -47,10 +47,8 @@ def with_whole_amides(polymers: Polymers, inside: Array) -> Array:
 
     That bond is conjugated. A cap on it would make an aldehyde, with a low n→π* state that no protein has.
     """
-    bonds = polymers.bonds[polymers.amide]
-    bonds = bonds[polymers.residue[bonds[:, 0]] != polymers.residue[bonds[:, 1]]]
     widened = inside.copy()
-    for outer in leaving(bonds, inside)[:, 1].tolist():
+    for outer in leaving(polymers.peptide_bonds, inside)[:, 1].tolist():
         ends = [atom for atom in polymers.neighbours[outer] if len(polymers.neighbours[atom]) == 1]
         widened[[outer, *ends]] = True
     return widened
@@ -63,9 +61,7 @@ def peptide_ends(polymers: Polymers, solute: Array) -> Array:
     sizes = np.bincount(system)[system]
     if sizes[solute].max() < LEAST_CHROMOPHORE:
         return np.zeros_like(solute)
-    amides = polymers.bonds[polymers.amide]
-    peptide = amides[polymers.residue[amides[:, 0]] != polymers.residue[amides[:, 1]]]
-    last = np.intersect1d(peptide, leaving(bonds, solute)[:, 0])
+    last = np.intersect1d(polymers.peptide_bonds, leaving(bonds, solute)[:, 0])
     ends = solute & (sizes == 3) & np.isin(system, system[last])
     return ends | (solute & (elements == "H") & (count_beside(bonds, ends) > 0))
 

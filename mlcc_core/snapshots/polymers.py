@@ -96,6 +96,12 @@ class Polymers:
         return self._parts(peptide)
 
     @cached_property
+    def peptide_bonds(self) -> Array:
+        """The amide bonds between two residues, as rows of their atoms."""
+        amides = self.bonds[self.amide]
+        return amides[self.residue[amides[:, 0]] != self.residue[amides[:, 1]]]
+
+    @cached_property
     def between_pieces(self) -> Array:
         """A mask of bonds. No piece has two bonds to one atom, where its caps would meet."""
         bonds = self.bonds
