@@ -17,6 +17,7 @@ from mlcc_core.reference.checks import check, optimized_part
 from mlcc_core.reference.costs import minimum_memory
 from mlcc_core.reference.space import HartreeFock, correlated_space
 from mlcc_core.runtime.memory import remaining
+from mlcc_core.scf.approximate import first_orbitals
 from mlcc_core.scf.convergence import converge
 from mlcc_core.scf.jk import jk_builder
 from mlcc_core.scf.problem import Problem
@@ -98,7 +99,7 @@ def _prepare(
         reaction=environment.reaction(mol, jk, available),
     )
     if density is not None:
-        return problem, problem.aufbau(density)
+        return problem, first_orbitals(problem, density)
     if environment.occupied is not None:
         return problem, _completed(problem, localizer, environment.occupied)
     active, frozen = multilevel_hf.start_from_atoms(localizer, problem, options.localization)

@@ -4,6 +4,7 @@ import numpy as np
 from pyscf import ao2mo, gto, lib, scf
 
 from mlcc_core.model.records import Array
+from mlcc_core.scf.problem import Part
 
 SMALL_BASIS = 64  # AOs up to which four-centre integrals cost no more than a fit
 
@@ -29,7 +30,7 @@ class ExactJK:
         n_pairs = int(n_ao) * (int(n_ao) + 1) // 2
         return 4 * n_pairs * (n_pairs + 1)
 
-    def __call__(self, orbitals: Array, single_precision: bool = False, approximate: bool = False) -> Array:
+    def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         density = orbitals @ orbitals.T
         if self.stored is not None or self.mol.nao <= SMALL_BASIS:
             integrals = self.mol.intor("int2e", aosym="s8") if self.stored is None else self.stored

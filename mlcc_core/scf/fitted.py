@@ -18,6 +18,7 @@ from mlcc_core.basis.orthonormal import inverse_cholesky, magnification, orthono
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.threads import each_on_one_thread
 from mlcc_core.scf.blocks import Blocks
+from mlcc_core.scf.problem import Part
 
 logger = logging.getLogger(__name__)
 
@@ -93,20 +94,25 @@ class FittedJK:
         metric = 8 * int(auxiliary.nao) ** 2
         return max(4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary))
 
-    def __call__(self, orbitals: Array, single_precision: bool = False, approximate: bool = False) -> Array:
+    def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         density = self._packed(orbitals @ orbitals.T)
         orbitals = np.ascontiguousarray(orbitals, dtype=np.float32 if single_precision else np.float64)
+        every = range(len(self.blocks.widths))
+        in_coulomb, in_exchange = (
+            {"whole": every, "approximate": every[:count], "remainder": every[count:]}[part]
+            for count in (self.coulomb_blocks, self.exchange_blocks)
+        )
 
-        def contract(index: int) -> tuple[Array, Array | float]:
+        def contract(index: int) -> tuple[Array | float, Array | float]:
             block = self.blocks.read(index)
             # J nearly cancels the attraction of the nuclei, so it always has double precision.
-            coulomb = block.times(block.transposed_times(density))
-            if approximate and index >= self.exchange_blocks:
+            coulomb = block.times(block.transposed_times(density)) if index in in_coulomb else 0.0
+            if index not in in_exchange:
                 return coulomb, 0.0
             return coulomb, self._exchange(block.whole(orbitals.dtype), orbitals)
 
         coulomb, exchange = np.zeros(len(density)), np.zeros(self.pair_of.shape)
-        indices = range(len(self.blocks.widths))[: self.coulomb_blocks if approximate else None]
+        indices = sorted({*in_coulomb, *in_exchange})
         for block_coulomb, block_exchange in each_on_one_thread(contract, indices, self.threads):
             coulomb += block_coulomb
             exchange += block_exchange

@@ -5,7 +5,7 @@ A density is D = Z Zᵀ, without the factor 2, and is passed as its factor Z.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -16,15 +16,17 @@ SINGLE_PRECISION_NOISE = (
     2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
 )
 
+Part = Literal["whole", "approximate", "remainder"]
+
 
 class JKBuilder(Protocol):
     held_bytes: int  # of integrals in memory
     has_approximation: bool  # whether an approximate G costs much less
 
-    def __call__(self, orbitals: Array, single_precision: bool = False, approximate: bool = False) -> Array:
+    def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         """G = 2J − K of the density `orbitals @ orbitals.T`.
 
-        An `approximate` G may lack a part that changes little with the density.
+        With `has_approximation` it is the sum of two parts, of which the remainder changes little.
         """
 
     def integrals(self, orbitals: Array) -> Array:
@@ -80,16 +82,20 @@ class Problem:
     # From D, the potential and the energy of surroundings that it polarises
     reaction: Callable[[Array], tuple[Array, float]] | None = None
 
-    def two_electron(self, density_factor: Array, single_precision: bool = False) -> Array:
+    def two_electron(
+        self, density_factor: Array, single_precision: bool = False, part: Part = "whole"
+    ) -> Array:
         """All of the Fock matrix that depends on the density. It is linear in it, but for a constant."""
-        potential = self.jk(density_factor, single_precision)
+        potential = self.jk(density_factor, single_precision, part)
         return potential + self.reaction(density_factor @ density_factor.T)[0] if self.reaction else potential
 
-    def evaluate(
-        self, orbitals: Array, single_precision: bool = False, approximate: bool = False
-    ) -> Determinant:
+    def remainder(self, density_factor: Array, single_precision: bool) -> Array:
+        """What an approximate Fock matrix lacks, in the basis."""
+        return self.basis.T @ self.jk(density_factor, single_precision, "remainder") @ self.basis
+
+    def evaluate(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Determinant:
         occupied = self.basis @ orbitals[:, : self.n_occupied]
-        fock = self.hamiltonian + self.jk(occupied, single_precision, approximate)
+        fock = self.hamiltonian + self.jk(occupied, single_precision, part)
         energy = self.constant + float(np.vdot(occupied, (self.hamiltonian + fock) @ occupied))
         if self.reaction:
             potential, polarization_energy = self.reaction(occupied @ occupied.T)

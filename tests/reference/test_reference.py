@@ -132,12 +132,30 @@ def test_drafts_reach_the_same_orbitals_with_fewer_fock_matrices(monkeypatch):
     assert drafted.iterations < 0.6 * plain.iterations
 
 
+@pytest.mark.parametrize("threshold", [1e-6, 3e-7, 1e-7, 3e-8])
+def test_a_foreseen_gradient_holds_for_the_full_fock_matrix(monkeypatch, threshold):
+    found = []
+
+    def checked(problem, *arguments):
+        state, converged = approximate.approach(problem, *arguments)
+        found.append((state, problem.evaluate(state.orbitals)))
+        return state, converged
+
+    monkeypatch.setattr(fitted, "BLOCK", 16)
+    monkeypatch.setattr("mlcc_core.scf.convergence.approach", checked)
+    cluster = cluster_of(WATER, DONOR, ACCEPTOR, basis="cc-pvdz")
+    build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=threshold), PLENTY)
+    state, full = found[-1]
+    assert full.error() < threshold
+    assert state.energy == pytest.approx(full.energy, abs=1e-9)
+
+
 def test_diis_keeps_the_precision_that_the_drafts_have_reached(monkeypatch):
     builds, build, relax = [], FittedJK.__call__, approximate._relax
 
-    def recorded(self, orbitals, single_precision=False, approximate=False):
+    def recorded(self, orbitals, single_precision=False, part="whole"):
         builds.append(single_precision)
-        return build(self, orbitals, single_precision, approximate)
+        return build(self, orbitals, single_precision, part)
 
     def failing_near_the_end(problem, remainder, inner, target, single_precision):
         return None if target < 1e-7 else relax(problem, remainder, inner, target, single_precision)
