@@ -1,22 +1,17 @@
-"""The time of one frame's brightest band in a responding solvent: CC2/aug-cc-pVDZ, `truncation`, `follow`.
+"""One frame's brightest band in a responding solvent: CC2/aug-cc-pVDZ, `truncation`, `follow`.
 
-The pilot is the bare solute in 6-31G, and is not timed. The frame's stages run in one process.
+`run.py` calls this for the pilot, which is the bare solute in 6-31G and is not timed, and then for the frame.
 """
 
 import argparse
 import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from run import DATA, STANDARD_GFLOPS, dgemm_gflops, environment, markdown
+from run import DATA
 
-THREADS, MEMORY = 2, 6 * 10**9
+MEMORY = 6 * 10**9
 CONTACT_ANGSTROM = 2.0
 SOLVENTS = {"pna": "water", "coumarin_153": "methanol"}
 
@@ -38,7 +33,7 @@ def system_of(case: str, folder: Path) -> tuple[dict[str, str], int]:
     return {"trajectory": str(folder / "frame.xyz"), "solute": f"1-{len(solute)}"}, 0
 
 
-def compute(case: str, folder: Path, is_pilot: bool) -> None:
+def compute(case: str, folder: Path, is_pilot: bool) -> dict:
     from mlcc_core.model.result import Result
     from mlcc_core.runtime.console import show_progress
     from mlcc_core.settings.method import load_method
@@ -72,40 +67,19 @@ def compute(case: str, folder: Path, is_pilot: bool) -> None:
     snapshot.write(first.store, cluster, first.key)
     for job in jobs:
         import_module(f"mlcc_core.stages.{job.name}").run(**job.arguments(False), memory=MEMORY)
-    (folder / "result.json").write_text(json.dumps(store.read(jobs[-1].store, Result).as_json()))
-
-
-def measure(case: str) -> dict[str, str]:
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, __file__, case, "--folder", folder]
-        subprocess.run([*command, "--pilot"], env=environment(THREADS), check=True)
-        before, start = dgemm_gflops(THREADS), time.perf_counter()
-        with subprocess.Popen(command, env=environment(THREADS)) as run:
-            _, status, usage = os.wait4(run.pid, 0)
-        seconds, rate = time.perf_counter() - start, (before + dgemm_gflops(THREADS)) / 2
-        assert not status
-        result = json.loads(Path(folder, "result.json").read_text())
-    return {
-        "Case": case,
-        "eV, strength": f"{result['excitation_energies_ev'][0]:.3f}, {result['oscillator_strengths'][0]:.3f}",
-        "DGEMM": f"{rate:.0f}",
-        **{step: f"{time:.1f}" for step, time in result["seconds"].items()},
-        "Whole run": f"{seconds:.0f}",
-        f"At {STANDARD_GFLOPS} GFLOP/s": f"{seconds * rate / STANDARD_GFLOPS:.0f}",
-        "Peak GB": f"{usage.ru_maxrss * 1024 / 1e9:.2f}",
-    }
+    return store.read(jobs[-1].store, Result).as_json()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=SOLVENTS)
-    parser.add_argument("--folder", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("--pilot", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--pilot", action="store_true")
+    parser.add_argument("--json", type=Path)
     arguments = parser.parse_args()
-    if arguments.folder:
-        compute(arguments.case, arguments.folder, arguments.pilot)
-    else:
-        print(markdown([measure(arguments.case)]))
+    result = compute(arguments.case, arguments.folder, arguments.pilot)
+    if arguments.json:
+        arguments.json.write_text(json.dumps(result))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -22,9 +23,11 @@ STAGES = {
     "reference": "SCF",
     "cholesky": "Integrals",
     "orbitals": "Orbitals",
+    "truncation": "Truncation",
     "ground_state": "Ground state",
     "excited_states": "Excited states",
     "strengths": "Strengths",
+    "solvent_response": "Response",
 }
 
 
@@ -35,6 +38,7 @@ class Case:
     pyscf: bool = False  # of our models, PySCF has excited states for CCSD alone
     arguments: tuple[str, ...] = ()
     is_long: bool = False  # and so run only by name
+    is_band: bool = False  # then `geometry` is a case of band.py
 
 
 PNA_FRAME = ("--topology", str(DATA / "pna_water.pdb"), "--solute", "resname PNA", "--frame", "40")
@@ -50,6 +54,8 @@ CASES = {
     ),
     "pna_frame_full": Case("pna_water.xtc", 8000, arguments=PNA_FRAME),
     "pna_frame_truncated": Case("pna_water.xtc", 8000, arguments=PNA_FRAME),
+    "pna_band": Case("pna", 6000, is_band=True),
+    "coumarin_153_band": Case("coumarin_153", 6000, is_long=True, is_band=True),
     "pna_499w_mlcc2": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
     "pna_499w_mlccsd": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
     "rifampicin_mlcc2": Case("rifampicin.xyz", 19000, is_long=True),
@@ -67,6 +73,7 @@ class Run:
     result: dict
     seconds: float
     peak_bytes: int
+    disk_bytes: int
     gflops: tuple[float, float]  # before and after
 
     @property
@@ -86,28 +93,42 @@ def dgemm_gflops(threads: int) -> float:
     return float(subprocess.check_output([sys.executable, HERE / "dgemm.py"], env=environment(threads)))
 
 
-def measure(name: str, program: str, threads: int) -> Run:
+def command_of(name: str, program: str, threads: int, folder: Path, work: Path | None) -> list:
     case = CASES[name]
+    if case.is_band:
+        return [sys.executable, HERE / "band.py", case.geometry, folder]
     if program == "mlcc":
         command = [MLCC, "single", "--memory", f"{case.memory_mb}MB", "--threads", str(threads)]
+        command += ["--work", work / name] if work else []
     else:
         command = [sys.executable, HERE / "pyscf_ccsd.py", "--memory-mb", str(case.memory_mb)]
-    command += [DATA / case.geometry, "--method", HERE / "methods" / f"{name}.yaml", *case.arguments]
+    return [*command, DATA / case.geometry, "--method", HERE / "methods" / f"{name}.yaml", *case.arguments]
 
+
+def measure(name: str, program: str, threads: int, work: Path | None = None) -> Run:
     print(f"Running {name} with {program}", file=sys.stderr, flush=True)
-    before = dgemm_gflops(threads)
     with tempfile.TemporaryDirectory() as directory:
-        output = Path(directory) / "result.json"
-        start = time.perf_counter()
+        command, output = (
+            command_of(name, program, threads, Path(directory), work),
+            Path(directory) / "result.json",
+        )
+        if CASES[name].is_band and subprocess.call([*command, "--pilot"], env=environment(threads)):
+            raise BenchmarkError(f"{name}: the pilot failed.")
+        before, free, start = dgemm_gflops(threads), [shutil.disk_usage(directory).free], time.perf_counter()
         process = subprocess.Popen([*command, "--json", output], env=environment(threads), stdout=sys.stderr)
-        _, status, usage = os.wait4(process.pid, 0)
+        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+            free.append(shutil.disk_usage(directory).free)
+            time.sleep(0.05)
         seconds = time.perf_counter() - start
-        process.returncode = os.waitstatus_to_exitcode(status)
+        process.returncode = os.waitstatus_to_exitcode(ended[1])
         if process.returncode:
             raise BenchmarkError(f"{name}: {program} exited with status {process.returncode}.")
         result = json.loads(output.read_text())
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(name, program, result, seconds, peak_bytes, (before, dgemm_gflops(threads)))
+    seconds = max(seconds, sum(result["seconds"].values()))  # with the stages of earlier runs
+    peak_bytes = ended[2].ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Run(
+        name, program, result, seconds, peak_bytes, free[0] - min(free), (before, dgemm_gflops(threads))
+    )
 
 
 def differences_mev(ours: dict, theirs: dict) -> dict[str, float]:
@@ -142,6 +163,7 @@ def timing_row(run: Run, ours: Run | None) -> dict[str, str]:
         f"At {STANDARD_GFLOPS} GFLOP/s": f"{run.scaled_seconds:.1f}",
         "Ratio to mlcc": f"{run.scaled_seconds / ours.scaled_seconds:.1f}" if ours else "",
         "Peak GB": f"{run.peak_bytes / 1e9:.2f}",
+        "Disk GB": f"{run.disk_bytes / 1e9:.1f}",
     }
 
 
@@ -160,9 +182,10 @@ def energy_row(run: Run) -> dict[str, str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "cases", nargs="*", help=f"of {', '.join(CASES)} (default: all but tiny and the last three)"
+        "cases", nargs="*", help=f"of {', '.join(CASES)} (default: all but tiny and the last four)"
     )
     parser.add_argument("--threads", type=int, default=2, help="for every program (default: 2)")
+    parser.add_argument("--work", type=Path, help="keep each case's stores here, and go on from them")
     parser.add_argument("--no-pyscf", action="store_true", help="time mlcc alone, with no check of energies")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.cases if name not in CASES]:
@@ -178,7 +201,7 @@ def main() -> int:
         name for name, case in CASES.items() if name != "tiny" and not case.is_long
     ]:
         try:
-            ours = measure(name, "mlcc", arguments.threads)
+            ours = measure(name, "mlcc", arguments.threads, arguments.work)
             runs.append((ours, None))
             if CASES[name].pyscf and not arguments.no_pyscf:
                 theirs = measure(name, "PySCF", arguments.threads)

@@ -1,8 +1,6 @@
 """Levels from transition orbitals: as the paper builds them for given counts, or to a tolerance."""
 
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,18 +29,17 @@ def split_by_transitions(
     reference: Reference, vectors: Any, options: PartitionOptions, memory: int, checkpoints: Checkpoints
 ) -> Partition:
     core = find_core_holes(options.core_orbitals, reference.core, reference.n_occupied)
-    with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
-        if options.tolerance_ev:
-            return _to_tolerance(reference, vectors, options, core, memory, checkpoints, Path(folder))
-        warnings: list[str] = []
-        few, o = vectors, reference.n_occupied
-        if uses_few_functions(o, len(reference.orbital_energies) - o, options, bool(core)):
-            functions = auxiliary.leading_functions(vectors, o, AUXILIARY_WEIGHT)
-            few = auxiliary.in_auxiliary_basis(vectors, functions, Path(folder, "few"))
-        rankings = transition.paper_rankings(reference, few, options, memory, checkpoints, warnings)
-        partition = assemble(reference, options.levels, transition.split_ranked(*rankings, options, warnings))
-        for spin in each_spin(options):
-            warnings += _missed_states(reference, vectors, spin, core, partition, memory, Path(folder))
+    if options.tolerance_ev:
+        return _to_tolerance(reference, vectors, options, core, memory, checkpoints)
+    warnings: list[str] = []
+    few, o = vectors, reference.n_occupied
+    if uses_few_functions(o, len(reference.orbital_energies) - o, options, bool(core)):
+        functions = auxiliary.leading_functions(vectors, o, AUXILIARY_WEIGHT)
+        few = auxiliary.in_auxiliary_basis(vectors, functions)
+    rankings = transition.paper_rankings(reference, few, options, memory, checkpoints, warnings)
+    partition = assemble(reference, options.levels, transition.split_ranked(*rankings, options, warnings))
+    for spin in each_spin(options):
+        warnings += _missed_states(reference, vectors, spin, core, partition, memory)
     return replace(partition, warnings=warnings)
 
 
@@ -53,14 +50,11 @@ def _to_tolerance(
     core: list[int],
     memory: int,
     checkpoints: Checkpoints,
-    folder: Path,
 ) -> Partition:
     """With `sizes` too, those were chosen on other frames."""
     assert options.tolerance_ev
     o, v = reference.n_occupied, len(reference.orbital_energies) - reference.n_occupied
-    spins = [
-        _trials(reference, vectors, spin, core, memory, checkpoints, folder) for spin in each_spin(options)
-    ]
+    spins = [_trials(reference, vectors, spin, core, memory, checkpoints) for spin in each_spin(options)]
     states = States.joined(
         [
             (each.untruncated if options.type == "cnto" else each.screened.states).take(each.candidates)
@@ -68,7 +62,7 @@ def _to_tolerance(
         ]
     )
     scratch = transition_workspace(o, v, len(vectors), spins[0].options, bool(core)).scratch(memory)
-    plain = Vectors.load(spins[0].screened.vectors, None, Space(o, v), scratch, np.float32)
+    plain = Vectors(spins[0].screened.vectors, None, Space(o, v), scratch, np.float32)
     rankings = transition.rank_orbitals(reference, plain, states, core, options)
     del plain
 
@@ -106,9 +100,8 @@ def _trials(
     core: list[int],
     memory: int,
     checkpoints: Checkpoints,
-    folder: Path,
 ) -> Trials:
-    screened = screening.screen_states(reference, vectors, spin, core, memory, folder)
+    screened = screening.screen_states(reference, vectors, spin, core, memory)
     if (available := len(screened.states.energies)) < max(spin.states):
         name = "triplets" if spin.triplets else "states"
         raise InputError(
@@ -127,7 +120,6 @@ def _missed_states(
     core: list[int],
     partition: Partition,
     memory: int,
-    folder: Path,
 ) -> list[str]:
     """Warnings of the CC2 states of one spin that a space of given counts does not hold."""
     U_o, U_v = partition.occupied_rotation, partition.virtual_rotation
@@ -142,7 +134,7 @@ def _missed_states(
             f"The active space holds the lowest CCS {kind}s, and the molecule is too large for a check that "
             f"these are the lowest correlated ones. {key[0].upper()}{key[1:]} to see whether others appear."
         ]
-    states = screening.screen_states(reference, vectors, options, core, memory, folder).states
+    states = screening.screen_states(reference, vectors, options, core, memory).states
     shares: Array = np.square(U_o[:, :o].T @ states.singles @ U_v[:, :v]).sum(axis=(1, 2))
     return [
         f"CC2 has its {kind} {number} near {HARTREE_EV * states.energies[number - 1]:.1f} eV, but the active "

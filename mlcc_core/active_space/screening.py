@@ -9,7 +9,6 @@ root, and costs about a tenth of CC2.
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,9 +52,9 @@ class Screening:
 
 
 def screen_states(
-    reference: Reference, vectors: Any, spin: PartitionOptions, core: Sequence[int], memory: int, folder: Path
+    reference: Reference, vectors: Any, spin: PartitionOptions, core: Sequence[int], memory: int
 ) -> Screening:
-    """At least the states of one `spin`, if there are as many. `folder` is to hold the smaller vectors."""
+    """At least the states of one `spin`, if there are as many."""
     count = max(spin.states)
     ccs, functions, density = _ccs_and_mp2(reference, vectors, count, core, memory, spin.triplets > 0)
     o, v = ccs.singles.shape[1:]
@@ -66,9 +65,7 @@ def screen_states(
     blocks = [(np.eye(o), orbitals[:, active]), (np.eye(o)[:, :0], orbitals[:, ~active])]
     partition = assemble(reference, ["cc2", "ccs"], blocks)
     if not core:
-        vectors = auxiliary.in_auxiliary_basis(
-            vectors, functions, folder / ("triplets" if spin.triplets else "singlets")
-        )
+        vectors = auxiliary.in_auxiliary_basis(vectors, functions)
 
     # The effective Jacobian has poles from the lowest doubles on, and roots that high stay those of CCS.
     gaps = reference.orbital_energies[o:] - reference.orbital_energies[:o, None]
@@ -96,7 +93,7 @@ def _ccs_and_mp2(
     o, fock = reference.n_occupied, np.diag(reference.orbital_energies)
     workspace = screening_workspace(o, len(fock) - o, len(source), count, False, Spin(triplet))
     s = workspace.space
-    vectors = Vectors.load(source, None, s, workspace.scratch(memory), np.float32)
+    vectors = Vectors(source, None, s, workspace.scratch(memory), np.float32)
     matrix = ApproximateCCS(source, None, vectors, fock, triplet)
     holes = SingleHoleStates(matrix, core or range(o))
     packed, energies = search.ccs_guess(matrix, holes, core, count, workspace.trials, correlated=True)

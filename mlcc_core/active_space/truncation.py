@@ -7,9 +7,7 @@ state and added to the truncated model's Jacobian, so that the states relax and 
 """
 
 import logging
-import tempfile
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,10 +77,9 @@ def _one_spin(
     """Where the tolerance cannot be met, nothing is dropped."""
     clock, space = Clock(), Space.from_levels(partition.sizes)
     if space.has_doubles:
-        with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
-            task = _Task(vectors, reference, partition, loosened(options), memory, character, Path(folder))
-            if solution := task.solve(checkpoints, with_densities, clock):
-                return solution
+        task = _Task(vectors, reference, partition, loosened(options), memory, character)
+        if solution := task.solve(checkpoints, with_densities, clock):
+            return solution
     log.info("Truncation: nothing is dropped")
     spent = {"truncation": clock.elapsed}
     solution = solve(vectors, reference, partition, options, memory, checkpoints, with_densities, character)
@@ -108,7 +105,6 @@ class _Task:
     options: SolveOptions
     memory: int
     character: Array | None
-    folder: Path
 
     def __post_init__(self) -> None:
         self.level, self.tolerance = next(iter(self.partition.sizes)), self.options.truncation_ev or 0.0
@@ -181,8 +177,8 @@ class _Task:
             max(1, int(np.count_nonzero(weights > self.tolerance * least)))
             for least in (CORRECTION_AUXILIARY_WEIGHT, AUXILIARY_WEIGHT)
         )
-        many = auxiliary.in_auxiliary_basis(self.vectors, functions[:, :n_many], self.folder / "many")
-        return many, auxiliary.in_auxiliary_basis(many, np.eye(n_many, n_few), self.folder / "few")
+        many = auxiliary.in_auxiliary_basis(self.vectors, functions[:, :n_many])
+        return many, auxiliary.in_auxiliary_basis(many, np.eye(n_many, n_few))
 
     def _budget_of_whole(self, cc2: Partition, n_many: int, n_few: int) -> int:
         """Its vectors are read a few times only, so they are the ones to go to disk."""

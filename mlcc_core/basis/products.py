@@ -7,6 +7,7 @@ compiled loops treat at once.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -73,15 +74,22 @@ def function_charges(families: Families, functions: Array) -> Charges:
     return charges_of(families, products_of(families, functions, one, 0.0))
 
 
-def in_slabs(products: Products, size: int) -> tuple[Array, list[tuple[int, Array]]]:
-    """An order of the entries, and its slabs of about `size`: their lengths and their batches."""
+def in_slabs(products: Products, size: int) -> tuple[Array, list[tuple[slice, Array]]]:
+    """The products in a new order, and its slabs of about `size`, with their batches.
+
+    From then on, the `places` count from the start of each slab.
+    """
     lengths = np.append(np.diff(products.starts), 0)[products.batches].sum(axis=1)
     groups = products.batches[products.batches >= 0]
     counts = np.diff(products.starts)[groups]
     order = np.repeat(products.starts[groups] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
     slab = (np.cumsum(lengths) - lengths) // size
     parts = np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(slab)) + 1)
-    return order, [(int(lengths[batches].sum()), batches) for batches in parts]
+    ends = np.cumsum([lengths[batches].sum() for batches in parts]).tolist()
+    rows = [slice(start, end) for start, end in pairwise([0, *ends])]
+    ordered = products.places[order]
+    products.places[order] = np.concatenate([np.arange(each.stop - each.start) for each in rows])
+    return ordered, list(zip(rows, parts, strict=True))
 
 
 def charges_of(families: Families, products: Products) -> Charges:

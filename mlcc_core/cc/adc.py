@@ -4,8 +4,6 @@ Its matrix is the symmetric part of the CC2 Jacobian at t₁ = 0, where the doub
 Only two terms are not symmetric already: [Φ, R] and u G[R].
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from mlcc_core.cc.ground import GroundState, Residual
@@ -20,10 +18,11 @@ def mp2_ground_state(vectors: Vectors, fock: Array, spin: Spin) -> GroundState:
     """In the precision of the `vectors`. Φ[A,I] is the singles residual, which does not vanish."""
     s, residual = vectors.space, Residual(vectors, fock, spin)
     residual(np.zeros(residual.packing.size), vectors.dtype)
-    effective = residual.state.effective_fock
+    ground = residual.state()
+    effective = ground.effective_fock
     for block in (s.occupied, s.virtual):
         effective[block, block] = (effective[block, block] + effective[block, block].T) / 2
-    return replace(residual.state, effective_fock=effective)
+    return ground
 
 
 class ADCMatrix(EffectiveJacobian):

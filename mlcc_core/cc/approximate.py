@@ -1,7 +1,5 @@
 """CC2 or ADC(2) in few natural auxiliary functions, which spares the true model most of the buffer roots."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,10 +27,9 @@ class Approximation:
         self._functions = leading_functions(source, space.n_occupied, AUXILIARY_WEIGHT)
 
     def ccs(self, fock: Array, triplet: bool) -> ApproximateCCS:
-        with tempfile.TemporaryDirectory(prefix="mlcc-") as folder:
-            few = in_auxiliary_basis(self._source, self._functions, Path(folder))
-            self._vectors = Vectors.load(few, *self._loading, np.float32)
-            return ApproximateCCS(few, self._loading[0], self._vectors, fock, triplet)
+        few = in_auxiliary_basis(self._source, self._functions)
+        self._vectors = Vectors(few, *self._loading, np.float32)
+        return ApproximateCCS(few, self._loading[0], self._vectors, fock, triplet)
 
     def terms(self, exact: SharedTerms, adc: bool) -> SharedTerms:
         """With the t₁ of `exact`. Φ is made anew, since its doubles largely cancel an excitation's."""
@@ -41,7 +38,6 @@ class Approximation:
             return SharedTerms(vectors, fock, mp2_ground_state(vectors, fock, spin), spin)
         residual = Residual(vectors, fock, spin)
         residual(exact.ground.t1.ravel(), np.float32)
-        ground = residual.state
+        ground = residual.state()
         del residual
-        vectors.dress(ground.t1)
         return SharedTerms(vectors, fock, ground, spin)

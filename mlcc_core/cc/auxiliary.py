@@ -1,14 +1,16 @@
 """Natural auxiliary functions: Kállay, J. Chem. Phys. 141, 244113 (2014)."""
 
 import math
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from mlcc_core.cholesky.costs import chunk_shape
+from mlcc_core.cholesky.costs import chunk_shape, is_compact
 from mlcc_core.model.records import Array
+from mlcc_core.runtime.prefetch import one_ahead
 from mlcc_core.storage.chunked import ChunkedArray
+from mlcc_core.storage.rounded import RoundedArray
 
 
 def natural_auxiliary_functions(source: Any, n_occupied: int) -> tuple[Array, Array]:
@@ -19,14 +21,14 @@ def natural_auxiliary_functions(source: Any, n_occupied: int) -> tuple[Array, Ar
     count, n_pairs = source.shape
     p, q = np.tril_indices(math.isqrt(2 * n_pairs))
     times = (q < n_occupied) * (1 + ((p < n_occupied) & (p != q)))
-    W, width = np.zeros((count, count)), chunk_shape(count, n_pairs)[1]
+    W = np.zeros((count, count))
     waiting: list[Array] = []
-    for first in range(0, n_pairs, width):
-        strip = times[first : first + width]
+    for pairs, strip in _strips(source):
+        counted = np.flatnonzero(times[pairs])
         waiting.append(
-            (source[:, first : first + width][:, strip > 0] * np.sqrt(strip[strip > 0])).astype(np.float32)
+            np.multiply(strip.take(counted, axis=1), np.sqrt(times[pairs][counted]), dtype=np.float32)
         )
-        if sum(block.shape[1] for block in waiting) >= count or first + width >= n_pairs:
+        if sum(block.shape[1] for block in waiting) >= count or pairs.stop == n_pairs:
             L, waiting = np.hstack(waiting), []
             W += L @ L.T
     weights, functions = np.linalg.eigh(W)
@@ -39,12 +41,22 @@ def leading_functions(source: Any, n_occupied: int, least: float) -> Array:
     return functions[:, weights >= min(least, weights[0])]
 
 
-def in_auxiliary_basis(source: Any, functions: Array, folder: Path) -> ChunkedArray:
-    """The packed vectors `source` over other `functions`, kept in `folder`."""
-    shape = functions.shape[1], source.shape[1]
-    folder.mkdir(exist_ok=True)
-    vectors = ChunkedArray(folder, shape, chunk_shape(*shape), np.float32, ("auxiliary", "orbital_pair"))
-    combinations, width = functions.T.astype(np.float32), vectors.chunks[1]
-    for pairs in (slice(first, first + width) for first in range(0, shape[1], width)):
-        vectors[:, pairs] = combinations @ source[:, pairs].astype(np.float32)
+def in_auxiliary_basis(source: Any, functions: Array) -> Any:
+    """The packed vectors `source` over other `functions`, in temporary files that go with the result."""
+    shape, new = (functions.shape[1], source.shape[1]), ChunkedArray.temporary
+    if is_compact(shape[0], math.isqrt(2 * shape[1])):
+        vectors: Any = RoundedArray.create(shape, chunk_shape(*shape), lambda _, *layout: new(*layout))
+    else:
+        vectors = new(shape, chunk_shape(*shape), np.float32)
+    combinations = functions.T.astype(np.float32)
+    for pairs, strip in _strips(source):
+        vectors[:, pairs] = combinations @ strip.astype(np.float32, copy=False)
     return vectors
+
+
+def _strips(source: Any) -> Iterator[tuple[slice, Array]]:
+    """All vectors, for one chunk's orbital pairs at a time."""
+    (count, n_pairs), width = source.shape, chunk_shape(*source.shape)[1]
+    strips = [slice(first, min(first + width, n_pairs)) for first in range(0, n_pairs, width)]
+    each: Any = one_ahead if is_compact(count, math.isqrt(2 * n_pairs)) else map
+    return each(lambda pairs: (pairs, source[:, pairs]), strips)

@@ -97,10 +97,9 @@ class Calculation:
         if approximates and workspace.approximates and not core and guess is None and character is None:
             self._approximation = Approximation(*loading)
         else:
-            self.vectors = Vectors.load(*loading, dtype)
+            self.vectors = Vectors(*loading, dtype)
         ccs = self._approximate_ccs()
         self.all_holes = SingleHoleStates(ccs, range(s.n_occupied))
-        self._is_dressed = False
         self._ground_density: Array | None = None
         self._earlier: CCSDJacobian | None = None
         self.iterations: dict[str, int] = {}
@@ -110,7 +109,7 @@ class Calculation:
         self._start(workspace, ccs, guess, character)
         if self._approximation:  # only now, so that the many products of the guess have had the memory
             del ccs
-            self.vectors = Vectors.load(*loading, dtype)
+            self.vectors = Vectors(*loading, dtype)
 
     def _approximate_ccs(self, triplet: bool = False) -> ApproximateCCS:
         if self._approximation:
@@ -323,9 +322,6 @@ class Calculation:
         return self._singles.pack_singles(self.from_canonical(singles))
 
     def _shared(self, dtype: DTypeLike) -> SharedTerms:
-        if not self._is_dressed:
-            self.vectors.dress(self.ground.t1)
-            self._is_dressed = True
         if self._earlier and self._earlier.shared.dtype == dtype:
             return self._earlier.shared.with_spin(self.spin)
         self._earlier = None

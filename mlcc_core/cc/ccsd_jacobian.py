@@ -9,11 +9,16 @@ ladder and two rings. The other rows of S are those of CC2, with the plain Fock 
 `half` holds the opposite-spin rows with only the α indices i and a perturbed. The β ones give its image.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from mlcc_core.cc.ccsd_singles import SinglesTerms
+from mlcc_core.cc.doubles import StoredDoubles
 from mlcc_core.cc.jacobian import SharedTerms
-from mlcc_core.cc.ladder import BLOCK_BYTES, Ladder
-from mlcc_core.cc.tensors import batches, contract, exchanged, spin_adapted, symmetrised
+from mlcc_core.cc.ladder import CompressedIndex, Ladder
+from mlcc_core.cc.sliced import Sliced, slices
+from mlcc_core.cc.tensors import contract, exchanged, spin_adapted, spin_adapted_block, symmetrised
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.stopwatch import part
 
@@ -28,48 +33,36 @@ class CCSDJacobian:
         L_vv = shared.vectors.gather(slice(s.n_occupied, s.n_occupied + s.v_t), s.active_virtual)
         L_ki = np.ascontiguousarray(shared.L_oo[i, : s.o])  # as [i,k,J]
         L_ov = np.ascontiguousarray(shared.L_ov[..., :-1])
-        self.Z = shared.L_vo[i, a] + contract("iajb,jbJ->iaJ", spin_adapted(self.x2)[i, a], L_ov)
-        self._store_doubles_terms(L_ki, L_ov, L_vv)
-        self._store_singles_terms(L_ki, L_vv)
+        index = CompressedIndex(s, L_vv, L_ov, L_ki)
+        L_vv = index(L_vv)
+        self.Z = shared.L_vo[i, a] + StoredDoubles(self.x2).times(L_ov)[i, a]
+        self._store_doubles_terms(L_ki, L_ov, lambda i: contract("ikJ,acJ->iakc", index(L_ki[i]), L_vv))
+        self.singles_terms = SinglesTerms(shared.vectors, index, index(L_ki), L_vv, self.x2, self.x_klab)
         self.ladder = Ladder(L_vv, shared.vectors.scratch)
 
-    def _store_doubles_terms(self, L_ki: Array, L_ov: Array, L_vv: Array) -> None:
+    def _store_doubles_terms(self, L_ki: Array, L_ov: Array, g_kiac: Callable[[slice], Array]) -> None:
         """The intermediates that multiply r."""
-        i, a, x2 = self.i, self.a, self.x2
-        g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", L_ov, L_ov)))
-        g_kiac = np.ascontiguousarray(contract("ikJ,acJ->iakc", L_ki, L_vv))
-        self.exchange_ring = g_kiac - contract("iald,ldkc->iakc", exchanged(x2)[i, a], g_exchange)
-        self.direct_ring = contract("iaJ,kcJ->iakc", self.Z, L_ov) - 0.5 * g_kiac
-        self.direct_ring -= 0.5 * contract("iald,ldkc->iakc", spin_adapted(x2)[i, a], g_exchange)
-        self.g_klcd = np.ascontiguousarray(g_exchange.transpose(2, 0, 1, 3))  # (kc|ld)
-        self.x_klab = np.ascontiguousarray(x2[:, a, :, a].swapaxes(1, 2))
+        s, a, x2, keep = self.space, self.a, self.x2, self.shared.vectors.scratch.keep
+        holes, rows = slices(s.o, s.o * s.v**2), slices(s.o_t, s.v_t * s.o * s.v)
+        self.g_klcd = Sliced(lambda k: contract("kcJ,ldJ->klcd", L_ov[k], L_ov), holes, keep)  # (kc|ld)
+        self.x_klab = Sliced(lambda k: x2[k, a, :, a].swapaxes(1, 2), holes, keep)
+
+        def exchange_ring(i: slice) -> Array:
+            return g_kiac(i) - self.g_klcd.contract("kldc,iald->iakc", exchanged(x2)[i, a].copy())
+
+        def direct_ring(i: slice) -> Array:
+            ring = self.g_klcd.contract("kldc,iald->iakc", spin_adapted_block(x2[i])[:, a]) + g_kiac(i)
+            return contract("iaJ,kcJ->iakc", self.Z[i], L_ov) - 0.5 * ring
+
+        self.exchange_ring, self.direct_ring = (
+            Sliced(ring, rows, keep) for ring in (exchange_ring, direct_ring)
+        )
         self.W_ijkl = contract("ikJ,jlJ->ijkl", L_ki, L_ki)
-        self.W_ijkl += contract("icjd,klcd->ijkl", x2[i, :, i], self.g_klcd)
+        self.W_ijkl += self._on_holes(x2)
 
-    def _store_singles_terms(self, L_ki: Array, L_vv: Array) -> None:
-        """The intermediates that multiply R: W[D,a,j,b] in blocks of D, and W[K,i,j,b]."""
-        s, i, a, vectors = self.space, self.i, self.a, self.shared.vectors
-        direct = np.ascontiguousarray(self.x2[:, :, i, a])
-        swapped = np.ascontiguousarray(exchanged(self.x2)[:, :, i, a])
-
-        L_Dk = vectors.gather(s.active_occupied, s.virtual, transposed=True)
-        self.W_Dajb = []
-        for D in batches(s.n_virtual, BLOCK_BYTES // (s.o * s.v * s.v_t * direct.itemsize)):
-            g_kDac = np.ascontiguousarray(contract("DkJ,acJ->Dakc", L_Dk[D], L_vv))
-            g_kDlj = contract("DkJ,jlJ->Djkl", L_Dk[D], L_ki)
-            W = -np.ascontiguousarray(contract("Dakc,kcjb->Dajb", g_kDac, direct))
-            W -= contract("Dbkc,kcja->Dajb", g_kDac, swapped)
-            W += contract("Djkl,klab->Dajb", g_kDlj, self.x_klab)
-            self.W_Dajb.append((D, vectors.scratch.keep(W)))
-        del L_Dk, g_kDac
-
-        x_ijcd = np.ascontiguousarray(self.x2[i, :, i].swapaxes(1, 2))
-        self.W_Kijb = np.empty((s.n_occupied, s.o_t, s.o_t, s.v_t), direct.dtype)
-        for W, L_Kc in zip(self.W_Kijb, vectors.gather(s.occupied, s.active_virtual), strict=True):
-            g_kiKc = contract("ikJ,cJ->ikc", L_ki, L_Kc)
-            W[:] = contract("ikc,kcjb->ijb", g_kiKc, direct)
-            W += contract("jkc,kcib->ijb", g_kiKc, swapped)
-            W -= contract("jidc,bdc->ijb", x_ijcd, contract("bdJ,cJ->bdc", L_vv, L_Kc))
+    def _on_holes(self, x: Array) -> Array:
+        """Σ (kc|ld) x[i,c,j,d], as [i,j,k,l]."""
+        return self.g_klcd.contract("klcd,ijcd->ijkl", x[self.i, :, self.i].swapaxes(1, 2).copy())
 
     @part("ccsd product")
     def right(self, singles: Array, doubles: list[Array]) -> tuple[Array, list[Array]]:
@@ -87,16 +80,12 @@ class CCSDJacobian:
     ) -> list[Array]:
         s, shared, i, a = self.space, self.shared, self.i, self.a
         ladders = self.ladder.apply([self._summed(r)[i, :, i] for r in doubles], shared.spin.triplet)
-        halves = np.zeros((len(singles), s.o_t, s.v_t, s.o_t, s.v_t), shared.dtype)
-        for D, fetch in self.W_Dajb:
-            halves += contract("miD,Dajb->miajb", singles[:, i, D], fetch())
+        halves = self.singles_terms.right(singles)
         for m, (r, half, ladder) in enumerate(zip(doubles, halves, ladders, strict=True)):
             half += contract("iaJ,jbJ->iajb", L_bar[m, i, a], self.Z)
-            half += contract("Ka,Kijb->iajb", singles[m, :, a], self.W_Kijb)
             self._add_fock_terms(half, self.x2, fock_bar[m])
             summed = self._summed(r)
-            W_ijkl = contract("icjd,klcd->ijkl", summed[i, :, i], self.g_klcd)
-            ladder += contract("ijkl,klab->iajb", W_ijkl, self.x_klab)
+            ladder += self.x_klab.contract("klab,ijkl->iajb", self._on_holes(summed))
             ladder += contract("ijkl,kalb->iajb", self.W_ijkl, summed[:, a, :, a])
             del summed
             doubles[m] = inner = self._ccsd_rows(half, ladder, r)
@@ -112,10 +101,11 @@ class CCSDJacobian:
     def _ccsd_rows(self, half: Array, ladder: Array, r: Array) -> Array:
         """Adds the rings and the Fock terms of r."""
         i, a = self.i, self.a
-        ring = contract("iakc,kcjb->iajb", self.exchange_ring, exchanged(r)[:, :, i, a])
-        half -= 0.5 * ring
+        ring = self.exchange_ring.contract("iakc,kcjb->iajb", exchanged(r)[:, :, i, a].copy())
         half -= exchanged(ring)
-        half += contract("iakc,kcjb->iajb", self.direct_ring, spin_adapted(r)[:, :, i, a])
+        half -= np.multiply(ring, 0.5, out=ring)
+        del ring
+        half += self.direct_ring.contract("iakc,kcjb->iajb", spin_adapted(r)[:, :, i, a])
         self._add_fock_terms(half, r, self.shared.effective_fock)
         ladder += symmetrised(half)
         return ladder
@@ -150,16 +140,13 @@ class CCSDJacobian:
                 self._add_fock_terms_transposed(half, left, shared.fock)
                 L_weights[m] += contract("iajb,jbJ->iaJ", self._weights_of_half(left), shared.L_vo)
             doubles[m] = self._whole(half)
-            W_ijkl = contract("ijab,klab->ijkl", left_ijab, self.x_klab)
-            ladder += contract("ijkl,klcd->icjd", W_ijkl, self.g_klcd)
+            W_ijkl = self.x_klab.contract("klab,ijab->ijkl", left_ijab)
+            ladder += self.g_klcd.contract("klcd,ijkl->icjd", W_ijkl)
             doubles[m][..., i, :, i, :] += ladder
             doubles[m][..., a, :, a] += contract("ijkl,ijab->kalb", self.W_ijkl, left_ijab)
 
         sigma1 = shared.build_intermediates_transposed(density, L_weights)
-        for sigma, left in zip(sigma1, inner, strict=True):
-            sigma[:, a] += contract("Kijb,iajb->Ka", self.W_Kijb, left)
-        for D, fetch in self.W_Dajb:
-            sigma1[:, i, D] += contract("miajb,Dajb->miD", inner, fetch())
+        self.singles_terms.add_left(sigma1, inner)
         return sigma1, doubles
 
     def _weights_of_half(self, left: Array) -> Array:
@@ -168,9 +155,9 @@ class CCSDJacobian:
     def _rings_transposed(self, weights: Array, left: Array) -> Array:
         """Half of the transposed doubles, from the `weights` of the coupled r in the singles rows."""
         i, a = self.i, self.a
-        weights[:, :, i, a] += contract("iakc,iajb->kcjb", self.direct_ring, left)
+        weights[:, :, i, a] += self.direct_ring.contract("iakc,iajb->kcjb", left)
         half = spin_adapted(weights)
-        ring = contract("iakc,iajb->kcjb", self.exchange_ring, 0.5 * left + exchanged(left))
+        ring = self.exchange_ring.contract("iakc,iajb->kcjb", 0.5 * left + exchanged(left))
         exchanged(half)[:, :, i, a] -= ring
         return half
 
@@ -180,9 +167,8 @@ class CCSDJacobian:
     def energy_gradient(self) -> tuple[Array, Array]:
         """η, the derivative of the energy: 2 Φ[I,A] and 2 [2 (ia|jb) - (ib|ja)]."""
         s = self.space
-        return 2 * self.shared.effective_fock[s.occupied, s.virtual], 2 * spin_adapted(
-            self.g_klcd.swapaxes(1, 2)
-        )
+        doubles = np.concatenate([2 * spin_adapted_block(g.swapaxes(1, 2)) for _, g in self.g_klcd])
+        return 2 * self.shared.effective_fock[s.occupied, s.virtual], doubles
 
     def _add_fock_terms(self, half: Array, x: Array, fock: Array) -> None:
         """half += Σ F[a,c] x[i,c,j,b] - Σ F[k,i] x[k,a,j,b], on the rows that `half` has."""
@@ -208,12 +194,12 @@ class TripletJacobian(CCSDJacobian):
 
     def _ccsd_rows(self, half: Array, ladder: Array, r: Array) -> Array:
         (p, m), i, a = r[..., self.i, self.a], self.i, self.a
-        half -= 0.5 * contract("iakc,kcjb->iajb", self.exchange_ring, p + m)
-        direct = contract("iakc,kcjb->iajb", self.direct_ring, p - m)
+        half -= 0.5 * self.exchange_ring.contract("iakc,kcjb->iajb", p + m)
+        direct = self.direct_ring.contract("iakc,kcjb->iajb", p - m)
         rows = np.empty((2, *half.shape), half.dtype)
         np.add(half, direct, out=rows[0])
         np.subtract(half, direct, out=rows[1])
-        rows[1] -= exchanged(contract("iakc,kcjb->iajb", self.exchange_ring, exchanged(r[1])[:, :, i, a]))
+        rows[1] -= exchanged(self.exchange_ring.contract("iakc,kcjb->iajb", exchanged(r[1])[:, :, i, a]))
         rows = self._completed(rows, r, self.shared.effective_fock)
         rows += ladder
         return rows
@@ -232,14 +218,12 @@ class TripletJacobian(CCSDJacobian):
 
     def _rings_transposed(self, weights: Array, left: Array) -> Array:
         i, a = self.i, self.a
-        weights[:, :, i, a] -= 0.5 * contract("iakc,iajb->kcjb", self.exchange_ring, 2 * left[0] + left[1])
-        direct = contract("iakc,iajb->kcjb", self.direct_ring, 2 * left[0] - left[1])
+        weights[:, :, i, a] -= 0.5 * self.exchange_ring.contract("iakc,iajb->kcjb", 2 * left[0] + left[1])
+        direct = self.direct_ring.contract("iakc,iajb->kcjb", 2 * left[0] - left[1])
         halves = np.stack([weights, weights])
         halves[0, :, :, i, a] += direct
         halves[1, :, :, i, a] -= direct
-        exchanged(halves[1])[:, :, i, a] -= contract(
-            "iakc,iajb->kcjb", self.exchange_ring, exchanged(left[1])
-        )
+        exchanged(halves[1])[:, :, i, a] -= self.exchange_ring.contract("iakc,iajb->kcjb", exchanged(left[1]))
         return halves
 
     def _whole(self, half: Array) -> Array:

@@ -7,12 +7,12 @@ batch depends on the budget, so neither does the rounding of any result.
 import math
 from dataclasses import dataclass, replace
 
-from mlcc_core.cc import doubles, ladder, vectors
+from mlcc_core.cc import blocks, ccsd_singles, doubles, ladder, sliced
 from mlcc_core.cc.preconditioner import compressed_count
 from mlcc_core.cc.search import most_followed
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.spin import SINGLET, Spin
-from mlcc_core.cholesky.costs import MIN_CHUNK_HEIGHT
+from mlcc_core.cholesky.costs import MAX_CHUNK_WIDTH, MIN_CHUNK_HEIGHT, is_compact
 from mlcc_core.runtime import memory
 from mlcc_core.solvers.ritz import capacity
 from mlcc_core.storage.scratch import Scratch
@@ -23,7 +23,10 @@ SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 EFFICIENCY = 0.7  # of these products, against that of large square matrices
 SEARCH_SHARE = 0.3  # of the vectors, with which an approximate model looks for the roots
 SEARCH_PAYS = 12  # from this ratio of a product's operations to J³ on, that repays finding those vectors
-PER_NUMBER = 400  # what reading, unpacking and gathering one number of the vectors costs, over a whole solve
+STREAMED_NUMBER = 150  # what one number of compact vectors costs in each pass
+MOST_LADDER_BYTES = 3e10  # of integrals that memory and disk are taken to hold
+LADDER_FUNCTIONS = 7  # that a compressed ladder keeps for each of its virtual orbitals
+PER_NUMBER = 300  # what reading, unpacking and gathering one number of the vectors costs, over a whole solve
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Workspace:
     @property
     def least(self) -> int:
         """The bytes needed beyond the interpreter's."""
-        return 40 * memory.MB + 4 * self._block + 8 * self._square + self.largest_step
+        return 40 * memory.MB + 3 * self._block + 12 * self._square + self.largest_step
 
     def followed_by(self, other: "Workspace") -> "Workspace":
         """With room for the `other` states, which are found while the densities of these are held."""
@@ -62,9 +65,9 @@ class Workspace:
     @property
     def largest_step(self) -> int:
         s = self.space
-        compressed = 2 * compressed_count(s.n_occupied, self.n_cholesky) * s.n**2
-        compressed += 2 * s.n_occupied * s.n**2  # the blocks of a batch of holes
-        loading = compressed + MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
+        loading = 20 * self.n_cholesky * min(MAX_CHUNK_WIDTH, s.n**2 // 2)  # a strip of all vectors
+        loading += 2 * s.n_occupied * s.n**2  # the blocks of a batch of holes
+        loading += MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
         excited = self._excited_states() + self.trials * self._per_trial()
         loading += self.approximates * 32 * self.n_cholesky**2  # for the natural auxiliary functions
         excited += self.approximates * (32 * self.n_cholesky**2 + self._three_index // 2)
@@ -74,13 +77,12 @@ class Workspace:
     def spill(self) -> int:
         """The bytes beyond `least` that stay in memory if memory allows, and else go to disk."""
         s, J = self.space, self.n_cholesky
-        start = 4 * (
-            compressed_count(s.n_occupied, J) * s.n**2 + s.n_occupied * s.n_virtual * (J + s.n_virtual)
-        )
+        start = self._kept(compressed_count(s.n_occupied, J), False) + 4 * s.n_occupied * s.n_virtual**2
         if not s.has_ccsd_level:
             start += self._kept(round(self.approximates * SEARCH_SHARE * J), precise=False)
             return start + self._kept(J, self.precise) + self._in_precision(self._four_index)
-        integrals = 4 * ((s.n_occupied + s.v_t + 1) * (s.v + 1)) ** 2 + 8 * s.n_virtual * s.o_t * s.v_t**2
+        integrals = 4 * ((s.n_occupied + s.v_t + 1) * (s.v + 1)) ** 2 + 5 * self._four_index
+        integrals += 8 * s.n_virtual * s.o_t * s.v_t**2 * ccsd_singles.keeps_particle_term(s)
         subspace = capacity(most_followed(self.states), self.states) * self._vector // 2
         return start + self._kept(J, self.precise) + self._in_precision(integrals + subspace)
 
@@ -95,7 +97,7 @@ class Workspace:
 
     @property
     def _block(self) -> int:
-        return min(self.n_cholesky * self._square, max(2 * vectors.BLOCK_BYTES, self._square))
+        return min(self.n_cholesky * self._square, blocks.block_height(self.space.n, 4) * self._square)
 
     @property
     def _three_index(self) -> int:
@@ -117,9 +119,19 @@ class Workspace:
 
     @property
     def _ladder(self) -> int:
-        """Its vectors, and a block of its integrals."""
+        """Its vectors in their own precision, and a block of its integrals."""
         outer, v = self.space.n_occupied + self.space.v_t, self.space.v
-        return 8 * outer * v * self.n_cholesky + min(2 * ladder.BLOCK_BYTES, 4 * outer**2 * v**2)
+        vectors = (8 if self.precise else 4) * outer * v * self.ladder_functions
+        return vectors + min(2 * ladder.BLOCK_BYTES, 4 * outer**2 * v**2)
+
+    @property
+    def ladder_functions(self) -> int:
+        most = LADDER_FUNCTIONS * self.space.v if ladder.is_compressed(self.space, self.precise) else math.inf
+        return int(min(self.n_cholesky, most))
+
+    @property
+    def _slice(self) -> int:
+        return min(self._four_index, 8 * max(sliced.SLICE_NUMBERS, self.space.o * self.space.v**2))
 
     @property
     def _uses_laplace(self) -> bool:
@@ -130,24 +142,36 @@ class Workspace:
 
     def _kept(self, count: int, precise: bool) -> int:
         """The bytes of so many vectors."""
-        return count * self._square // (1 if precise else 4 if vectors.is_compact(count, self.space.n) else 2)
+        s, compact = self.space, not precise and is_compact(count, self.space.n)
+        active = s.v * (s.v < s.n_virtual and not blocks.rotates_virtuals(s, compact))
+        numbers = s.n_occupied * s.n + s.n_virtual * (active + (not compact) * s.n_virtual)
+        return count * numbers * (8 if precise else 2 if compact else 4)
 
     def _ground_state(self) -> int:
-        ccsd = 14 * self._four_index + self._ladder if self.space.has_ccsd_level else self._tiles
-        return (5 + 3 * self._uses_laplace) * self._three_index + ccsd
+        s = self.space
+        if not s.has_ccsd_level:
+            return (5 + 3 * self._uses_laplace) * self._three_index + self._tiles
+        ladders = 6 * (s.o_t * (s.n_occupied + s.v_t)) ** 2 + self._four_index
+        doubles = (2 + 2 * s.has_cc2_level) * self._four_index + max(
+            ladders, 2 * self._four_index + 8 * self._slice
+        )
+        gathering = self._in_precision(8 * (s.n_occupied + s.v_t) * s.v * self.n_cholesky) + self._ladder
+        return self._ladder + max(gathering, doubles + 2 * self._three_index) + self._three_index
 
     def _excited_states(self) -> int:
         s = self.space
         subspace = 48 * capacity(most_followed(self.states) + 8, self.states) * s.n_occupied * s.n_virtual
         size = (3 + self.adc + 3 * self._uses_laplace) * self._three_index + self._tiles
-        if s.has_ccsd_level:
-            size += (22 + 10 * self.spin.triplet) * self._four_index + 3 * self.states * self._vector // 2
-            size += self._ladder
-        return subspace + (3 * self.states + 8) * self._square + self._in_precision(size)
+        held = subspace + self._in_precision(size)
+        if s.has_ccsd_level:  # once the CC2 guess is made
+            size = (3 + 2 * s.has_cc2_level + 10 * self.spin.triplet) * self._four_index + 6 * self._slice
+            size += (most_followed(self.states) + 3 * self.states - 7) * self._vector // 4 + self._three_index
+            held = max(held, self._ladder + self._in_precision(size))
+        return held + (3 * self.states + 8) * self._square
 
     def _per_trial(self) -> int:
         s = self.space
-        size = 4 * self._square + 2 * self._block * s.n_occupied // s.n + 3 * self._three_index
+        size = 6 * self._square + 2 * self._block * s.n_occupied // s.n + 3 * self._three_index
         return self._in_precision(
             size + s.has_ccsd_level * (7 if self.spin.triplet else 4) * self._four_index
         )
@@ -162,7 +186,9 @@ def _product_terms(s: Space, J: int, spin: Spin) -> tuple[int, int]:
     """The operations of a product's singles terms, and a quarter of those of its CC2 doubles."""
     pairs = s.o * s.v
     columns = pairs if spin.same else min(pairs, doubles.LAPLACE_SINGLES * doubles.TYPICAL_POINTS * J)
-    return 2 * s.n_occupied * s.n * J * (s.n + s.v) + 2 * pairs * s.n * J, pairs * columns * J
+    singles = s.n_occupied * s.n_virtual * (s.n_virtual + 4 * s.n_occupied + s.v * s.has_ccsd_level)
+    singles += 2 * pairs * s.n + is_compact(J, s.n) * STREAMED_NUMBER * s.n**2 // 2
+    return 2 * J * singles, pairs * columns * J
 
 
 def product_operations(workspace: Workspace) -> float:
@@ -187,22 +213,29 @@ def count_operations(
     singles, doubles = _product_terms(s, J, workspace.spin)
     rings = 2 * (s.o * s.v) ** 2 * s.o_t * s.v_t
     ladder = (s.o_t * s.v_t * s.v) ** 2 / 2
-    ladder_integrals = (s.v_t * s.v) ** 2 * J
+    ladder_integrals = (s.v_t * s.v) ** 2 * workspace.ladder_functions
     cc2_product, ccsd_product = singles + 4 * doubles, singles + 4 * doubles + 2 * rings + ladder
     ccsd_product *= 1.4 if workspace.spin.triplet else 1
 
-    total = 4.0 * n * (n_o**2 + n_v**2) * J * (s.o_t < n_o) * (s.o < n_o) + 20 * n_o * n_v**3
+    rotated = 2 * n_v if blocks.rotates_virtuals(s, is_compact(J, n)) else s.v
+    total = 2.0 * n_v**2 * (n_o + rotated) * J * (0 < s.v < n_v or 0 < s.v_t < s.v) + 20 * n_o * n_v**3
     if k:
         total += 4 * (most_followed(k) + 8) * 2 * n_o * n_v * n * compressed_count(n_o, J) + singles
     if s.has_ccsd_level:
-        iteration = 2 * singles + 3 * doubles + 4 * rings + ladder
+        if not ccsd_singles.keeps_particle_term(s):
+            ccsd_product += 2 * rings
+        if 2 * (s.v_t * s.v) ** 2 > MOST_LADDER_BYTES:
+            ladder, ccsd_product = ladder + 2 * ladder_integrals, ccsd_product + ladder_integrals
+        iteration = 1.3 * singles + 3 * doubles + 4 * rings + ladder
         total += (2.2 * ground_digits + 3 * max(1, ground_digits - 5)) * iteration + 1.3 * ladder_integrals
-        intermediates = ladder_integrals + 2 * n_v * s.v_t * s.o * s.v * (J + 2 * s.o_t * s.v_t)
+        particles = n_v * ccsd_singles.keeps_particle_term(s)
+        intermediates = ladder_integrals + 2 * particles * s.v_t * s.o * s.v * (J + 2 * s.o_t * s.v_t)
+        intermediates += 2 * n_o * s.v_t * s.v**2 * (workspace.ladder_functions + s.o_t**2)
         search = 2 * most_followed(k) * cc2_product + intermediates + most_followed(k) * ccsd_product
         states = 4 * excited_steps * ccsd_product
     elif s.has_doubles:
         iterations = 1 if workspace.adc else 1.4 * ground_digits + 2 * max(1, ground_digits - 5)
-        total += iterations * (1.5 * singles + 3 * doubles)
+        total += iterations * (singles + 3 * doubles)
         search, states = most_followed(k) * cc2_product, 1.7 * excited_steps * cc2_product
         if workspace.approximates:
             search = SEARCH_SHARE * (search + 3 * k * cc2_product + (J * n) ** 2) + cc2_product

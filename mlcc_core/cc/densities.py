@@ -20,7 +20,7 @@ from mlcc_core.cc.doubles import row_batches
 from mlcc_core.cc.eigenproblems import Amplitudes, Problem
 from mlcc_core.cc.jacobian import SharedTerms
 from mlcc_core.cc.space import Space
-from mlcc_core.cc.tensors import batches, contract, dress
+from mlcc_core.cc.tensors import batches, contract, dress_transposed
 from mlcc_core.model.records import Array, Densities
 from mlcc_core.solvers.ritz import Roots, close_sets
 from mlcc_core.solvers.sums import long_dot
@@ -86,7 +86,7 @@ def _plain(densities: Array, shared: SharedTerms, rotation: Array, occupation: i
     s = shared.space
     hartree_fock = occupation * np.diag(np.arange(s.n) < s.n_occupied)
     for density in densities:
-        transformed = dress((density + hartree_fock).T.copy(), -shared.ground.t1).T
+        transformed = dress_transposed(density + hartree_fock, shared.ground.t1)
         density[:] = rotation @ transformed @ rotation.T - hartree_fock
     return densities
 

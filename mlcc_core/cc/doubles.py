@@ -1,17 +1,18 @@
 """Doubles on the active space, either stored or made tile by tile from three-index factors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from mlcc_core.cc.sliced import Sliced, slices
 from mlcc_core.cc.spin import SINGLET, Spin
-from mlcc_core.cc.tensors import batches, contract
+from mlcc_core.cc.tensors import batches
 from mlcc_core.model.records import Array
 from mlcc_core.solvers.laplace import laplace_quadrature
-from mlcc_core.storage.scratch import Scratch
+from mlcc_core.storage.scratch import Fetch, Scratch
 
 TILE_EDGE = 1200  # long enough for BLAS to run at full speed, short enough to stay in the cache
 # Per point of the quadrature and Cholesky vector, the number of active singles from which it costs less
@@ -31,21 +32,16 @@ def row_batches(o: int, v: int) -> list[slice]:
     return batches(o, TILE_EDGE**2 // max(1, o * v * v))
 
 
-@dataclass(frozen=True)
 class StoredDoubles:
-    """The ground state's doubles, held as `spin.coupled_ground`: u = 2x - x' or, for triplets, -x'."""
+    """The ground state's doubles. u is their `spin.coupled_ground`: 2x - x' or, for triplets, -x'."""
 
-    u: Array
-    spin: Spin = SINGLET
-
-    def rows(self, i: slice) -> Array:
-        """x[i,a,j,b] for a batch of i."""
-        swapped = self.u[i].swapaxes(1, 3)
-        return -swapped if self.spin.triplet else (2 * self.u[i] + swapped) / 3
+    def __init__(self, x: Array, spin: Spin = SINGLET, keep: Callable[[Array], Fetch] | None = None) -> None:
+        self.rows = x.__getitem__
+        self._u = Sliced(lambda i: spin.coupled_ground(x[i]), slices(len(x), x[0].size), keep)
 
     def times(self, factor: Array) -> Array:
         """Σ u[i,a,j,b] factor[j,b,J]."""
-        return contract("iajb,jbJ->iaJ", self.u, factor)
+        return self._u.contract("iajb,jbJ->iaJ", factor)
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,7 @@ class DoublesProblem:
     def solve(self, side: str, guess: Array, values: Array, goal: Goal) -> Roots:
         """The lowest roots on the `right` or `left`. The `guess` is overwritten."""
         multiply, guess = partial(self.multiply, side), guess.astype(self.shared.dtype, copy=False)
-        return davidson(multiply, self.precondition, guess, goal, self.shared.vectors.scratch)
+        return davidson(multiply, self.precondition, guess, goal, self.shared.vectors.scratch, self.trials)
 
     def multipliers(self, threshold: float, checkpoint: Checkpoint) -> tuple[Amplitudes, int]:
         """The solution of Aᵀ t̄ = -η, and the number of iterations."""

@@ -1,17 +1,18 @@
 """The ground-state residual of every model, in the X₁-transformed form, and its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mlcc_core.cc.doubles import PerturbativeDoubles
-from mlcc_core.cc.ladder import RunningLadder
+from mlcc_core.cc.doubles import PerturbativeDoubles, StoredDoubles
+from mlcc_core.cc.ladder import CompressedIndex, RunningLadder
 from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
+from mlcc_core.cc.sliced import Sliced, slices
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.spin import SINGLET, Spin
-from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted, symmetrised
+from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted_block
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.stopwatch import part
@@ -32,11 +33,8 @@ class GroundState:
 class Residual:
     """Ω for the singles and for the doubles on T. The doubles outside T are solved for on the way.
 
-    Only half-contracted quantities are X₁-transformed, never the virtual-virtual block of the
-    vectors. `state` is that of the last call.
+    Of the virtual-virtual block of Φ, only CCSD needs a part. `state` completes it.
     """
-
-    state: GroundState
 
     def __init__(self, vectors: Vectors, fock: Array, spin: Spin = SINGLET) -> None:
         s = self.space = vectors.space
@@ -46,10 +44,25 @@ class Residual:
         self.L_ov = vectors.gather(s.active_occupied, s.active_virtual)
         if s.has_ccsd_level:
             # Rows p are all occupied orbitals and the virtual ones of T: the X₁ transformation mixes them.
-            self.L_pv = vectors.gather(slice(0, s.n_occupied + s.v_t), s.active_virtual)
+            rows = s.occupied, slice(s.n_occupied, s.n_occupied + s.v_t)
+            parts = [vectors.gather(p, s.active_virtual) for p in rows]
+            self.index = CompressedIndex(s, *parts, self.L_io)
+            self.L_pv = np.concatenate([self.index(parts.pop(0)) for _ in rows])
             self.ladder = RunningLadder(self.L_pv, vectors.scratch)
             L_ov = self.L_ov.astype(np.float64, copy=False)
-            self.g_exchange = np.ascontiguousarray(exchanged(contract("kcJ,ldJ->kcld", L_ov, L_ov)))
+            self.g_exchange = Sliced(
+                lambda k: contract("kdJ,lcJ->kcld", L_ov[k], L_ov),
+                slices(s.o, s.o * s.v**2),
+                vectors.scratch.keep,
+            )
+
+    def start(self, singles: Array) -> Array:
+        """Packed amplitudes with these `singles`, and MP2's doubles."""
+        s, singles = self.space, singles.astype(np.float64)
+        if not s.has_ccsd_level:
+            return singles.ravel()
+        mp2 = PerturbativeDoubles(None, self.L_ov[: s.o_t, : s.v_t], s.gaps(self.fock)[: s.o_t, : s.v_t])
+        return self.packing.pack(singles, mp2.rows(slice(0, s.o_t)))
 
     @part("iteration")
     def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64) -> Array:
@@ -58,40 +71,54 @@ class Residual:
         Φ = (1 - t₁) (F + G[t₁] + E[Y]) (1 + t₁),    Ω[I,A] = Φ[A,I] + Σ u[i,a,k,c] Φ[k,c]
         """
         s, t1 = self.space, self.packing.singles(amplitudes)
-        vectors = self.vectors.in_precision(dtype)
-        (field,), (half,) = vectors.respond(t1[None], s.n)
-        L_oo = half[:, s.occupied] + self.L_io  # L̃[J,K,i] as [i,K,J]
-        L_vo = half[:, s.active_virtual] + self.L_ov  # L̃[J,a,i] as [i,a,J]
-        del half
-        L_oo, L_vo = L_oo.astype(dtype, copy=False), L_vo.astype(dtype, copy=False)
-        L_vo -= t1[:, : s.v].T.astype(dtype) @ L_oo
+        vars(self).pop("_last", None)
+        vectors = self.vectors.in_precision(dtype).dressed(t1)
+        L_oo, L_vo = self.L_io.astype(dtype), self.L_ov.astype(dtype)  # L̃[J,K,i] and L̃[J,a,i], as [i,·,J]
+        field = np.zeros((s.n, s.n), dtype)
+        if t1.any():
+            (field,), (half,) = vectors.respond(t1[None], s.v * s.has_ccsd_level)
+            L_vo += half[:, s.active_virtual] - t1[:, : s.v].T.astype(dtype) @ L_oo
+            L_oo += half[:, s.occupied]
+            del half
 
         # X₁ and E leave the occupied-virtual block alone, so Φ[k,c] is known and rides as one more vector.
         fock_ov = (self.fock + field)[s.active_occupied, s.active_virtual, None]
         L_ov = np.concatenate([self.L_ov, fock_ov], axis=2, dtype=dtype)
         if s.has_ccsd_level:
             x2 = self._all_doubles(amplitudes, L_vo)
-            u2 = spin_adapted(x2)
-            y = contract("iajb,jbJ->iaJ", u2, L_ov)
+            y = StoredDoubles(x2).times(L_ov)
         else:
             x2, y = None, PerturbativeDoubles(None, L_vo, s.gaps(self.fock), spin=self.spin).times(L_ov)
         energy = np.vdot(t1, field[s.occupied, s.virtual]) + np.einsum(
             "iaJ,iaJ", y[..., :-1], self.L_ov, dtype=float
         )
-        effective = dress(self.fock + field + vectors.doubles_field(y[None])[0], t1)
-        self.state = GroundState(float(energy), t1, x2, effective)
+        without_field = dress(self.fock.copy(), t1) + vectors.doubles_field(y[None])[0]
+        self._last = GroundState(float(energy), t1, x2, without_field)
+        effective = without_field + field
 
         omega1 = effective[s.virtual, s.occupied].T.copy()
         omega1[: s.o, : s.v] += y[..., -1]
         if x2 is None:
             return omega1.ravel()
-        omega2 = self._doubles_residual(t1, x2, u2, L_oo, L_vo + y[..., :-1], effective.astype(dtype))
+        L_vo += y[..., :-1]
+        del y, L_ov
+        omega2 = self._doubles_residual(t1, x2, L_oo, L_vo, effective.astype(dtype))
         return self.packing.pack(omega1, omega2)
+
+    def state(self) -> GroundState:
+        """That of the last call."""
+        last = self._last
+        if last.x2 is not None:
+            last = replace(last, x2=last.x2.astype(self.vectors.dtype, copy=False))
+        if not last.t1.any():
+            return last
+        (field,), _ = self.vectors.dressed(last.t1).respond(last.t1[None], self.space.n_virtual)
+        return replace(last, effective_fock=last.effective_fock + field)
 
     def _all_doubles(self, amplitudes: Array, L_vo: Array) -> Array:
         """x on S: the unknowns on T, and elsewhere the CC2 doubles of S in its semicanonical basis."""
         s = self.space
-        unknown = self.packing.doubles(amplitudes.astype(L_vo.dtype))
+        unknown = self.packing.doubles(amplitudes.astype(L_vo.dtype, copy=False))
         if not s.has_cc2_level:
             return unknown
         occupied, U_o = np.linalg.eigh(self.fock[s.active_occupied, s.active_occupied])
@@ -105,41 +132,45 @@ class Residual:
         return x2
 
     @part("ccsd")
-    def _doubles_residual(self, t1: Array, x2: Array, u2: Array, L_oo: Array, Z: Array, fock: Array) -> Array:
-        """The CCSD doubles residual. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
+    def _doubles_residual(self, t1: Array, x2: Array, L_oo: Array, Z: Array, fock: Array) -> Array:
+        """The CCSD doubles residual for i ≥ j. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
         s, dtype = self.space, x2.dtype
-        i, a = slice(0, s.o_t), slice(0, s.v_t)
+        j, a, rows = slice(0, s.o_t), slice(0, s.v_t), slices(s.o_t, s.v_t * s.o * s.v)
         particle = np.hstack([-t1[:, a].T, np.eye(s.v_t)]).astype(dtype)  # ã = Σ particle[a,p] p
-        L_ki = np.ascontiguousarray(L_oo[i, : s.o])  # as [i,k,J]
+        L_ki = np.ascontiguousarray(L_oo[j, : s.o])  # as [i,k,J]
+        x_exchanged = Sliced(lambda i: exchanged(x2)[i, a].copy(), rows)
+        u2 = Sliced(lambda i: spin_adapted_block(x2[i])[:, a], rows)
+        L_pv = Sliced(self.L_pv.__getitem__, slices(len(self.L_pv), self.L_pv[0].size))
+        self.ladder.update(x2[j, :, j])
 
-        # Rings
-        g_kiac = contract("ikJ,pcJ->ikpc", L_ki, self.L_pv.astype(dtype, copy=False))
-        g_kiac = np.ascontiguousarray((particle @ g_kiac).swapaxes(1, 2), dtype)  # as [i,a,k,c]
-        g_exchange, x_exchanged = self.g_exchange.astype(dtype, copy=False), exchanged(x2).copy()
-        ring = g_kiac - 0.5 * contract("iald,ldkc->iakc", x_exchanged[i, a], g_exchange)
-        ring = contract("iakc,kcjb->iajb", ring, x_exchanged[:, :, i, a])
-        half = -0.5 * ring
-        half -= exchanged(ring)
-        ring = g_kiac + 0.5 * contract("iald,ldkc->iakc", u2[i, a], g_exchange)
-        half -= 0.5 * contract("iakc,kcjb->iajb", ring, u2[:, :, i, a])
-        del ring, g_kiac, g_exchange, x_exchanged
+        omega = np.empty((s.o_t, s.v_t) * 2, dtype)
+        for (i, x_i), (_, u_i) in zip(x_exchanged, u2, strict=True):
+            # Rings
+            g_kiac = L_pv.contract("pcJ,ikJ->ikpc", self.index(L_ki[i]))
+            g_kiac = np.ascontiguousarray((particle @ g_kiac).swapaxes(1, 2))  # as [i,a,k,c]
+            ring = g_kiac - 0.5 * self.g_exchange.contract("kcld,iald->iakc", x_i)
+            ring = x_exchanged.contract("jbkc,iakc->iajb", ring)
+            omega[i] = -0.5 * ring
+            omega[i] -= ring.swapaxes(1, 3)
+            ring = g_kiac + 0.5 * self.g_exchange.contract("kcld,iald->iakc", u_i)
+            omega[i] -= 0.5 * u2.contract("jbkc,iakc->iajb", ring)
+            del ring, g_kiac
 
-        # Fock terms
-        half += contract("iajc,bc->iajb", x2[i, a, i], fock[s.active_virtual, s.active_virtual][a])
-        half -= contract("ki,kajb->iajb", fock[s.active_occupied, i], x2[:, a, i, a])
-        omega = symmetrised(half)
-        del half
+            # Fock terms
+            omega[i] += contract("iajc,bc->iajb", x2[i, a, j], fock[s.active_virtual, s.active_virtual][a])
+            omega[i] -= contract("ki,kajb->iajb", fock[s.active_occupied, i], x2[:, a, j, a])
 
-        # (ai|bj) and the Coulomb parts of the rings, which complete a square
-        square = Z[i, a].reshape(s.o_t * s.v_t, -1)
-        omega += (square @ square.T).reshape(omega.shape)
+            # (ai|bj) and the Coulomb parts of the rings, which complete a square
+            omega[i] += contract("iaJ,jbJ->iajb", 0.5 * Z[i, a], Z[j, a])
 
-        # Ladders
-        W = self.ladder(x2[i, :, i])
-        W_ikjl = W[:, : s.o, :, : s.o] + contract("ikJ,jlJ->ikjl", L_ki, L_ki)
-        omega += contract("ikjl,kalb->iajb", W_ikjl.astype(dtype), x2[:, a, :, a])
-        W = contract("ipjq,bq->ipjb", W.astype(dtype, copy=False), particle)
-        omega += (particle @ W.reshape(s.o_t, particle.shape[1], -1)).reshape(omega.shape)
+        # 𝒫 of all that, and the ladders
+        W_ijkl = np.ascontiguousarray(contract("ikJ,jlJ->ijkl", L_ki, L_ki))
+        for first, second, W in self.ladder.pairs():
+            omega[first, :, second] += omega[second, :, first].T + particle @ W.astype(dtype) @ particle.T
+            W_ijkl[first, second] += W[: s.o, : s.o]
+        x_klab = Sliced(lambda k: x2[k, a, :, a].swapaxes(1, 2), slices(s.o, s.o * s.v_t**2))
+        for i in rows:
+            omega[i] += x_klab.contract("klab,ijkl->iajb", W_ijkl[i])
         return omega
 
 
@@ -159,23 +190,15 @@ def solve_ground_state(
         return GroundState(0.0, np.zeros((s.n_occupied, s.n_virtual)), None, fock), 0
     residual = Residual(vectors, fock, spin)
     precondition = Preconditioner(holes, residual.packing, s.gaps(fock)[: s.o_t, : s.v_t])
-    start = np.zeros(residual.packing.size)
-    if singles is not None:
-        start[: singles.size] = singles.ravel()
-    if s.has_ccsd_level:
-        L_ov = residual.L_ov[: s.o_t, : s.v_t]
-        mp2 = PerturbativeDoubles(None, L_ov, s.gaps(fock)[: s.o_t, : s.v_t]).rows(slice(0, s.o_t))
-        start = residual.packing.pack(residual.packing.singles(start), mp2)
-        del mp2
     single_precision = partial(residual, dtype=np.float32)
     _, iterations = find_root(
         single_precision if dtype == np.float32 else residual,
         precondition,
-        start,
+        residual.start(np.zeros((s.n_occupied, s.n_virtual)) if singles is None else singles),
         threshold,
         vectors.scratch,
         "ground state",
         single_precision,
         checkpoint,
     )
-    return residual.state, iterations
+    return residual.state(), iterations

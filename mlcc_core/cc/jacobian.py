@@ -30,12 +30,13 @@ class SharedTerms:
 
     A product calls `build_intermediates`, forms its doubles and Y[r], and calls `sigma_singles`. A transposed
     product calls their transposes in the other order. `L_ov` and every Y carry one vector more than the
-    others, for Φ[k,c]. `vectors` are already X₁-transformed.
+    others, for Φ[k,c]. Of the virtual-virtual block of Φ̄, only CCSD needs a part.
     """
 
     def __init__(self, vectors: Vectors, fock: Array, ground: GroundState, spin: Spin = SINGLET) -> None:
         s = self.space = vectors.space
-        self.vectors, self.spin = vectors, spin
+        self.vectors, self.spin = vectors.dressed(ground.t1), spin
+        self._particles = s.v * s.has_ccsd_level
         dtype = self.dtype = vectors.dtype
         self.fock, self.gaps = fock.astype(dtype), s.gaps(fock)
         self.effective_fock = ground.effective_fock.astype(dtype)
@@ -49,7 +50,7 @@ class SharedTerms:
     def ground_doubles(self) -> Doubles:
         if self.ground.x2 is not None:
             x2 = self.ground.x2.astype(self.dtype, copy=False)
-            return StoredDoubles(self.spin.coupled_ground(x2), self.spin)
+            return StoredDoubles(x2, self.spin, self.vectors.scratch.keep)
         doubles = PerturbativeDoubles(None, self.L_vo, self.gaps, spin=self.spin)
         return doubles if doubles.quadrature else CachedDoubles(doubles, self.vectors.scratch)
 
@@ -62,7 +63,7 @@ class SharedTerms:
     def build_intermediates(self, singles: Array) -> tuple[Array, Array]:
         """Φ̄ without its doubles term, and L̄ as [m,i,a,J]."""
         s = self.space
-        fock_bar, half = self.vectors.respond(singles, s.active_virtual.stop, self.spin.triplet)
+        fock_bar, half = self.vectors.respond(singles, self._particles, self.spin.triplet)
         fock_bar += commutator(self.effective_fock, singles)
         L_bar = -singles[:, None, :, : s.v].mT @ self.L_oo
         L_bar += half[:, :, s.active_virtual]
@@ -92,7 +93,7 @@ class SharedTerms:
     def build_intermediates_transposed(self, density: Array, weights: Array) -> Array:
         """The singles of the transposed product, from the weights of Φ̄ and of L̄."""
         s, fock = self.space, self.effective_fock
-        sigma = self.vectors.respond_transposed(density, weights, s.active_virtual.stop, self.spin.triplet)
+        sigma = self.vectors.respond_transposed(density, weights, self._particles, self.spin.triplet)
         sigma += density[:, :, s.occupied].mT @ fock[:, s.virtual]
         sigma -= fock[s.occupied] @ density[:, s.virtual].mT
         sigma[:, :, : s.v] -= (self.L_oo @ weights.mT).sum(axis=1)

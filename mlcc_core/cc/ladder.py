@@ -1,15 +1,41 @@
 """The particle-particle ladder, in its symmetric and antisymmetric packed forms."""
 
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
+from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, triangle_places
 from mlcc_core.model.records import Array
-from mlcc_core.storage.scratch import Scratch
+from mlcc_core.storage.scratch import Fetch, Scratch
 
 BLOCK_BYTES = 32 * 2**20
+LARGE_INTEGRALS = 10**9  # numbers, from which their vectors are compressed
+LEAST_WEIGHT = 1e-4  # hartree
+
+
+def is_compressed(space: Space, precise: bool) -> bool:
+    return not precise and ((space.n_occupied + space.v_t) * space.v) ** 2 / 2 > LARGE_INTEGRALS
+
+
+class CompressedIndex:
+    """The natural auxiliary functions of some `vectors` [p,q,J], if the ladder of `space` is large.
+
+    An active space needs far fewer than the molecule. The matrix of the integrals among those products loses
+    no eigenvalue above LEAST_WEIGHT.
+    """
+
+    def __init__(self, space: Space, *vectors: Array) -> None:
+        self._functions = None
+        if is_compressed(space, vectors[0].dtype == np.float64):
+            matrices = [each.reshape(-1, each.shape[-1]) for each in vectors]
+            weights, functions = np.linalg.eigh(sum((L.T @ L).astype(np.float64) for L in matrices))
+            self._functions = functions[:, weights > LEAST_WEIGHT].astype(np.float32)
+
+    def __call__(self, vectors: Array) -> Array:
+        return vectors if self._functions is None else np.tensordot(vectors, self._functions, 1)
 
 
 class Ladder:
@@ -31,12 +57,15 @@ class Ladder:
 
     def apply(self, doubles: list[Array], triplet: bool = False) -> list[Array]:
         """W for each of `doubles`, with one pass over the integrals."""
-        parts = _split(doubles, triplet)
+        results = self.of_parts(_split(doubles, triplet))
+        return _join(results, len(doubles), len(doubles[0]), self._outer, triplet)
+
+    def of_parts(self, parts: Sequence[Array]) -> list[Array]:
         results = [np.empty((len(part), _triangle(self._outer)), part.dtype) for part in parts]
         for pq, fetch in self._blocks:
             for part, result, integrals in zip(parts, results, fetch(), strict=True):
                 np.matmul(part, integrals.T, out=result[:, pq])
-        return _join(results, len(doubles), len(doubles[0]), self._outer, triplet)
+        return results
 
     def apply_transposed(self, doubles: list[Array], triplet: bool = False) -> list[Array]:
         """Σ (pc|qd) x[i,p,j,q] for each of `doubles`."""
@@ -56,15 +85,31 @@ class RunningLadder:
     """
 
     def __init__(self, vectors: Array, scratch: Scratch) -> None:
-        self._ladder, self._dtype = Ladder(vectors, scratch), vectors.dtype
-        self._doubles = self._result = np.zeros(())
+        self._ladder, self._scratch = Ladder(vectors, scratch), scratch
+        self._outer, self._dtype = len(vectors), vectors.dtype
+        self._parts: list[Fetch] = []
+        self._results: list[Fetch] = []
 
-    def __call__(self, doubles: Array) -> Array:
-        if self._dtype == np.float64:
-            return self._ladder.apply([doubles.astype(np.float64, copy=False)])[0]
-        (change,) = self._ladder.apply([(doubles - self._doubles).astype(self._dtype)])
-        self._doubles, self._result = doubles, self._result + change
-        return self._result
+    def update(self, doubles: Array) -> None:
+        self._holes, parts = len(doubles), _split([doubles], False)
+        if self._dtype == np.float64 or not self._parts:
+            results = self._ladder.of_parts([part.astype(self._dtype, copy=False) for part in parts])
+        else:
+            changes = [(part - self._parts.pop(0)()).astype(self._dtype) for part in parts]
+            results = self._ladder.of_parts(changes)
+            del changes
+            results = [np.add(results.pop(0), self._results.pop(0)(), dtype=np.float64) for _ in parts]
+        self._parts, self._results = ([self._scratch.keep(x) for x in each] for each in (parts, results))
+
+    def pairs(self) -> Iterator[tuple[int, int, Array]]:
+        """W[i,:,j,:] of the last doubles, for i ≥ j."""
+        (plus, minus), (in_plus, in_minus) = (
+            (fetch() for fetch in self._results),
+            _hole_pairs(self._holes, False),
+        )
+        place, sign = triangle_places(self._outer), np.sign(np.subtract(*np.indices((self._outer,) * 2)))
+        for (i, j), row in in_plus.items():
+            yield i, j, plus[row].take(place) + (sign * minus[in_minus[i, j]].take(place) if i > j else 0)
 
 
 def _triangle(n: int) -> int:

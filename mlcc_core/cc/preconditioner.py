@@ -4,14 +4,17 @@ They decide how fast a solver converges, and not to what.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from mlcc_core.cc.auxiliary import in_auxiliary_basis
+from mlcc_core.cc.blocks import BLOCK_BYTES
 from mlcc_core.cc.space import Packing
-from mlcc_core.cc.tensors import batches, commutator, contract
-from mlcc_core.cc.vectors import BLOCK_BYTES, Vectors
+from mlcc_core.cc.tensors import batches, contract
+from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
 
 # The model is too crude to be trusted closer than this to its own eigenvalues, in hartree.
@@ -42,54 +45,44 @@ class ApproximateCCS:
     ) -> None:
         s = self.space = vectors.space
         self.fock, self.scratch = fock, vectors.scratch
-        self._exchange = Vectors.load(_compress(source, s.n_occupied), rotations, s, self.scratch, np.float32)
-        self._coulomb = [
-            self.scratch.keep(L[:, s.occupied, s.virtual].astype(np.float32))
-            for _, L in (() if triplet else vectors)
-        ]
+        compressed = in_auxiliary_basis(source, _leading_combinations(source, s.n_occupied))
+        self._exchange = Vectors(compressed, rotations, s, self.scratch, np.float32)
+        self._coulomb = None if triplet else vectors.in_precision(np.float32)
         self.n_cholesky = vectors.count
 
     def product(self, singles: Array) -> Array:
         """σ[m,I,A] for R[m,K,C]."""
-        s, flat = self.space, singles.reshape(len(singles), -1)
-        sigma = commutator(self.fock.astype(singles.dtype), singles)[:, s.virtual, s.occupied].mT.copy()
-        for fetch in self._coulomb:
-            L_ov = fetch().reshape(-1, flat.shape[1])
+        s, flat, fock = self.space, singles.reshape(len(singles), -1), self.fock.astype(singles.dtype)
+        sigma = singles @ fock[s.virtual, s.virtual] - fock[s.occupied, s.occupied] @ singles
+        for _, ov in self._coulomb.blocks("ov") if self._coulomb else ():
+            L_ov = ov.reshape(len(ov), -1)
             sigma += (2 * (flat @ L_ov.T) @ L_ov).reshape(sigma.shape)
-        for _, L in self._exchange:
-            half = singles.reshape(-1, s.n_virtual) @ L.reshape(-1, s.n)[:, s.virtual].T  # [m,K,J,P]
-            L_oo = L[:, s.occupied, s.occupied].transpose(2, 1, 0).reshape(s.n_occupied, -1)
-            sigma -= (L_oo @ half.reshape(len(singles), -1, s.n))[..., s.virtual]
-        return sigma
+        kept, exchange = self._exchange.to_kept(singles), np.zeros_like(sigma)
+        for _, oo, vv in self._exchange.blocks("oo", "vv"):
+            half = contract("mKC,JAC->mKJA", kept, vv).reshape(len(singles), -1, s.n_virtual)
+            exchange += oo.T.reshape(s.n_occupied, -1) @ half
+        return sigma - self._exchange.from_kept(exchange)
 
     def hole_blocks(self, holes: Array) -> Array:
         """F[A,B] - (II|AB) + 2 (IA|IB) for each column I of `holes`."""
-        s, holes = self.space, holes.astype(np.float32)
-        blocks = np.tile(self.fock[s.virtual, s.virtual], (holes.shape[1], 1, 1))
+        s, holes, exchange = self.space, holes.astype(np.float32), self._exchange
+        blocks = np.zeros((holes.shape[1], s.n_virtual, s.n_virtual), np.float32)
+        for _, oo, vv in exchange.blocks("oo", "vv"):
+            blocks -= contract("JI,JAB->IAB", (oo @ holes * holes).sum(axis=1), vv)
+        blocks = exchange.from_kept(exchange.from_kept(blocks).mT)
         if self._coulomb:
-            L_IA = np.concatenate([holes.T @ fetch() for fetch in self._coulomb]).swapaxes(0, 1)
-            blocks += 2 * L_IA.mT @ L_IA
-        for _, L in self._exchange:
-            L_II = (L[:, s.occupied, s.occupied] @ holes * holes).sum(axis=1)
-            blocks -= contract("JI,JPQ->IPQ", L_II, L)[:, s.virtual, s.virtual]
-        return blocks
+            L_IA = np.concatenate([holes.T @ ov for _, ov in self._coulomb.blocks("ov")]).swapaxes(0, 1)
+            blocks += 2 * (L_IA.mT @ L_IA)
+        return blocks + self.fock[s.virtual, s.virtual]
 
 
-def _compress(source: Any, n_occupied: int) -> Array:
-    """The combinations of packed vectors that carry most of their occupied block."""
-    n_cholesky, n_pairs = source.shape
-    L_oo = source[:, : n_occupied * (n_occupied + 1) // 2]
-    # The leading left singular vectors, by subspace iteration
-    basis = np.random.default_rng(0).normal(size=(n_cholesky, compressed_count(n_occupied, n_cholesky)))
+def _leading_combinations(source: Any, n_occupied: int) -> Array:
+    """Those of the packed vectors that carry most of their occupied block, by subspace iteration."""
+    L_oo, count = source[:, : n_occupied * (n_occupied + 1) // 2], source.shape[0]
+    basis = np.random.default_rng(0).normal(size=(count, compressed_count(n_occupied, count)))
     for _ in range(2):
         basis = np.linalg.qr(L_oo @ np.linalg.qr(L_oo.T @ basis)[0])[0]
-    compressed = np.zeros((basis.shape[1], n_pairs), np.float32)
-    height, width = getattr(source, "chunks", source.shape)
-    height *= max(1, BLOCK_BYTES // (8 * height * width))
-    for pq in (slice(first, first + width) for first in range(0, n_pairs, width)):
-        for J in (slice(first, first + height) for first in range(0, n_cholesky, height)):
-            compressed[:, pq] += basis[J].T.astype(np.float32) @ source[J, pq].astype(np.float32)
-    return compressed
+    return basis
 
 
 class SingleHoleStates:
@@ -147,11 +140,11 @@ class Preconditioner:
     """`SingleHoleStates` for the singles of a packed vector, and orbital energies for its doubles."""
 
     def __init__(self, holes: SingleHoleStates, packing: Packing, gaps: Array) -> None:
-        self._holes, self._split, self._pair_gaps = holes, packing.n_singles, packing.pair_gaps(gaps)
+        self._holes, self._split, self._pair_gaps = holes, packing.n_singles, partial(packing.pair_gaps, gaps)
 
     def __call__(self, residual: Array, shift: float = 0.0) -> Array:
         step = np.empty_like(residual)
         step[: self._split] = self._holes.solve(residual[: self._split], shift)
-        denominators = np.maximum(self._pair_gaps - float(shift), SMALLEST_DENOMINATOR)
-        np.divide(residual[self._split :], denominators, out=step[self._split :])
+        for place, gaps in self._pair_gaps():
+            np.divide(residual[place], np.maximum(gaps - float(shift), SMALLEST_DENOMINATOR), out=step[place])
         return step

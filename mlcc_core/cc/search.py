@@ -108,7 +108,8 @@ def cc2_guess(
     s = problem.shared.space
     most = most_followed(count) - 4
     # The effective Jacobian has poles from the lowest doubles on. Roots so high start from CCS.
-    below_doubles = values < packing.pair_gaps(problem.shared.gaps).min(initial=np.inf) - CCS_WINDOW
+    poles = [gaps.min(initial=np.inf) for _, gaps in packing.pair_gaps(problem.shared.gaps)]
+    below_doubles = values < min(poles, default=np.inf) - CCS_WINDOW
     if below_doubles.all():
         goal = Goal("CC2 guess", min(most, len(guess)), GUESS_THRESHOLD, targets=character)
         roots = problem.solve("right", guess, values, goal)

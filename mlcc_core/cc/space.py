@@ -1,6 +1,6 @@
 """The orbital spaces of a multilevel model, and the packing of amplitudes into flat vectors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -126,12 +126,10 @@ class Packing:
                 doubles[j, :, i] = doubles[i, :, j].T
         return doubles
 
-    def pair_gaps(self, gaps: Array) -> Array:
-        """ε_a + ε_b - ε_i - ε_j for the doubles part of a flat vector."""
-        sums = np.empty(self.size, np.float32)
-        for i, j, place in self._pairs:
-            sums[place] = self._distinct(gaps[i, :, None] + gaps[j], i == j)
-        return sums[self.n_singles :]
+    def pair_gaps(self, gaps: Array) -> Iterator[tuple[slice, Array]]:
+        """ε_a + ε_b - ε_i - ε_j for each pair of holes, with its place in a flat vector."""
+        gaps = gaps.astype(np.float32)
+        return ((place, self._distinct(gaps[i, :, None] + gaps[j], i == j)) for i, j, place in self._pairs)
 
     def _distinct(self, block: Array, same_hole: bool) -> Array:
         return block[self._lower] if same_hole else block.ravel()

@@ -6,6 +6,8 @@ import numpy as np
 
 from mlcc_core.model.records import Array
 
+PANEL = 32
+
 
 def contract(indices: str, first: Array, second: Array) -> Array:
     """One contraction in einsum notation, as a matrix multiplication on NumPy's BLAS.
@@ -42,6 +44,25 @@ def triangle_places(n: int) -> Array:
     place = np.zeros((n, n), np.intp)
     place[np.tril_indices(n)] = np.arange(n * (n + 1) // 2)
     return np.maximum(place, place.T)
+
+
+def lower_rows(packed: Array, rows: slice, first: int, stop: int | None = None) -> Array:
+    """M[J, rows, first:stop] from packed lower triangles. What lies above the diagonal is left unset."""
+    stop = rows.stop if stop is None else stop
+    block = np.empty((len(packed), rows.stop - rows.start, stop - first), packed.dtype)
+    for p in range(rows.start, rows.stop):
+        start, length = p * (p + 1) // 2 + first, min(stop, p + 1) - first
+        block[:, p - rows.start, :length] = packed[:, start : start + length]
+    return block
+
+
+def mirrored(matrices: Array) -> Array:
+    """Symmetric from their lower triangles: in place, and by panels that stay in the cache."""
+    for rows in batches(matrices.shape[-1], PANEL):
+        matrices[:, : rows.start, rows] = matrices[:, rows, : rows.start].mT
+        square = matrices[:, rows, rows]
+        square[:] = np.where(np.tri(square.shape[-1], dtype=bool), square, square.mT)
+    return matrices
 
 
 def exchanged(x: Array) -> Array:
@@ -88,3 +109,8 @@ def dress(matrices: Array, t1: Array) -> Array:
     matrices[..., :n_occupied] += matrices[..., n_occupied:] @ t1.T
     matrices[..., n_occupied:, :] -= t1.T @ matrices[..., :n_occupied, :]
     return matrices
+
+
+def dress_transposed(weights: Array, t1: Array) -> Array:
+    """The transpose of `dress`, in place."""
+    return dress(weights.mT, -t1).mT

@@ -14,9 +14,13 @@ MAX_CHUNK_WIDTH = 8192
 MIN_CHUNK_HEIGHT = 32
 GROUP = 16  # columns that are transformed together; the rounding depends on it, so the budget must not
 STRIP_WIDTH = 2048  # candidates that the search updates together
+SLAB = 1000  # AO pairs that are substituted together
 INTEGRAL = 5000  # what one integral costs, in operations of a large matrix multiplication
 STORED_NUMBER = 600
-LARGE_BYTES, LEAST_SINGLE_THRESHOLD = 1000 * MB, 1e-5
+LARGE_BYTES = 200 * MB
+# The least thresholds for single precision in the store; and for it in the transformation, and for 16 bits
+LEAST_SINGLE_THRESHOLD, LEAST_ROUGH_THRESHOLD = 1e-5, 1e-4
+COMPACT_BYTES = 8 * 10**9  # of square vectors in single precision
 
 
 def free_memory(memory: int, needed: int) -> int:
@@ -31,10 +35,31 @@ def chunk_shape(n_vectors: int, n_pairs: int) -> tuple[int, int]:
     return min(n_vectors, height), width
 
 
+def is_compact(n_vectors: int, n_mo: int) -> bool:
+    """Whether the vectors are so large that they are kept in 16 bits."""
+    return 4 * n_vectors * n_mo**2 > COMPACT_BYTES
+
+
 def stored_precision(n_vectors: int, n_pairs: int, threshold: float) -> type:
-    """Large vectors are kept in single precision, where its rounding is far below their own error."""
-    is_large = 8 * n_vectors * n_pairs > LARGE_BYTES
-    return np.float32 if is_large and threshold >= LEAST_SINGLE_THRESHOLD else np.float64
+    """Large vectors are kept in fewer bits, where that rounding is far below their own error."""
+    if 8 * n_vectors * n_pairs <= LARGE_BYTES or threshold < LEAST_SINGLE_THRESHOLD:
+        return np.float64
+    is_rounded = threshold >= LEAST_ROUGH_THRESHOLD and is_compact(n_vectors, math.isqrt(2 * n_pairs))
+    return np.int16 if is_rounded else np.float32
+
+
+def substitutes_over_aos(n_vectors: int, ao_pairs: int, n_mo: int, threshold: float) -> bool:
+    """Whether Q⁻¹ comes before the transformation. A store of 16 bits could not hold X on the way."""
+    precision = stored_precision(n_vectors, n_mo * (n_mo + 1) // 2, threshold)
+    pays = precision == np.float32 and threshold >= LEAST_ROUGH_THRESHOLD and ao_pairs < n_mo**2
+    return pays or precision == np.int16
+
+
+def over_aos_bytes(n_vectors: int, ao_pairs: int, n_ao: int, n_mo: int) -> int:
+    """What a thread then holds: a slab of all vectors, or a chunk's vectors over all pairs."""
+    mo_pairs = n_mo * (n_mo + 1) // 2
+    height = chunk_shape(n_vectors, mo_pairs)[0]
+    return max(24 * SLAB * n_vectors, 4 * height * (2 * ao_pairs + mo_pairs) + 8 * (GROUP + 2) * n_ao * n_mo)
 
 
 def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool) -> int:
@@ -46,10 +71,13 @@ def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool)
     return min(n_ao * (n_ao + 1) // 2, math.ceil(per_digit * digits * functions))
 
 
-def count_operations(n_ao: int, n_pairs: int, n_mo: int, n_vectors: int) -> float:
+def count_operations(n_ao: int, n_pairs: int, n_mo: int, n_vectors: int, threshold: float) -> float:
     """For `n_pairs` significant AO pairs, counted as in `cc.costs`."""
     transformation = 2 * n_mo * (2 * n_pairs + n_ao * n_mo)
-    return n_vectors * (INTEGRAL * n_pairs + transformation + (STORED_NUMBER + n_vectors) * n_mo**2 / 2)
+    substitution = n_vectors * n_mo**2 / 2
+    if substitutes_over_aos(n_vectors, n_pairs, n_mo, threshold):
+        transformation, substitution = 2 * transformation // 3, n_vectors * n_pairs
+    return n_vectors * (INTEGRAL * n_pairs + transformation + STORED_NUMBER * n_mo**2 / 2 + substitution)
 
 
 def screening_memory(n_ao: int) -> int:
@@ -70,5 +98,7 @@ def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = 
     search = n_vectors * min(ao_pairs, 50 * n_vectors) // 6 + STRIP_WIDTH * (n_vectors + 2000)
     transformation = height * (ao_pairs + mo_pairs) + (GROUP + 3) * n_ao * n_mo
     substitution = 2 * n_vectors * width
+    if substitutes_over_aos(n_vectors, 0, n_mo, threshold):
+        substitution = max(substitution, over_aos_bytes(n_vectors, ao_pairs, n_ao, n_mo) // 8)
     held = n_vectors**2 + 10 * ao_pairs
     return MARGIN + 20 * MB + screening_memory(n_ao) + 8 * (held + max(search, transformation, substitution))

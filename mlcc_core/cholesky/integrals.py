@@ -57,7 +57,7 @@ class PairIntegrals:
     """
 
     def __init__(self, mol: gto.Mole, amplitudes: Array, threshold: float, mo_screening: bool) -> None:
-        self.threads = lib.num_threads()
+        self.threads, self.threshold = lib.num_threads(), threshold
         ao_loc = mol.ao_loc_nr()
         shell_of = np.repeat(np.arange(mol.nbas), np.diff(ao_loc))
         diagonal = _diagonal(FourCentre(mol), self.threads)
@@ -93,6 +93,12 @@ class PairIntegrals:
     def kets(self, pairs: Array) -> Charges:
         products = products_of(self._families, self.alpha[pairs], self.beta[pairs], self._least)
         return charges_of(self._families, products)
+
+    def slab(self, kets: Charges, bras: Products, rows: slice, batches: Array) -> Array:
+        """As `block`, on one thread, for one of the `in_slabs` of the bras."""
+        out = np.empty((rows.stop - rows.start, len(kets.places)))
+        repulsion.fill(self._families, bras, kets, self._cutoff, out, batches)
+        return out.T
 
     def block(self, kets: Charges, bras: Products) -> Array:
         """(bra|ket), with a row for each ket."""

@@ -5,6 +5,9 @@
 
 When X does not fit in memory it waits in the store that L then overwrites. This is the paper's variant in
 which no batch repeats another's integrals.
+
+Large vectors take the two lines in the other order, unless the AO pairs far outnumber the MO pairs. Q⁻¹ would
+magnify the rounding of X, but after it the costly transformation can have single precision.
 """
 
 import logging
@@ -16,10 +19,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mlcc_core.cholesky.costs import GROUP, chunk_shape, free_memory
+from mlcc_core.basis.products import Products, in_slabs
+from mlcc_core.cholesky.costs import (
+    GROUP,
+    SLAB,
+    STEP,
+    chunk_shape,
+    free_memory,
+    over_aos_bytes,
+    substitutes_over_aos,
+)
 from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
 from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
 from mlcc_core.model.records import Array
+from mlcc_core.runtime.threads import each_on_one_thread
+from mlcc_core.storage.blocks import Blocks
 
 log = logging.getLogger(__name__)
 
@@ -32,11 +46,52 @@ def write_vectors(
     integrals: PairIntegrals, basis: Basis, coefficients: Array, create: Create, memory: int
 ) -> None:
     """Fill the array that `create` makes with L[J, pq], p ≥ q."""
-    bras = integrals.bras(np.arange(integrals.size))
-    n_ao, n_mo = coefficients.shape
+    bras, n_mo = integrals.bras(np.arange(integrals.size)), coefficients.shape[1]
     shape = (len(basis.pivots), n_mo * (n_mo + 1) // 2)
+    store = create(shape, chunk_shape(*shape))
+    over_aos = substitutes_over_aos(shape[0], integrals.size, n_mo, integrals.threshold)
+    (_substitute_first if over_aos else _transform_first)(integrals, bras, basis, coefficients, store, memory)
+
+
+def _substitute_first(
+    integrals: PairIntegrals, bras: Products, basis: Basis, coefficients: Array, store: Any, memory: int
+) -> None:
+    count, height = store.shape[0], chunk_shape(*store.shape)[0]
+    kets, substitution = integrals.kets(basis.pivots), Substitution(basis.factor)
+    order, slabs = in_slabs(bras, SLAB)
+    transformation, place = Transformation(integrals, coefficients.astype(np.float32)), np.argsort(order)
+    per_thread = over_aos_bytes(count, integrals.size, *coefficients.shape)
+    available = free_memory(memory, per_thread)
+    threads = min(integrals.threads, 1 + available // per_thread)
+    firsts = range(0, count, height)
+    widths = np.diff([*firsts, count]).tolist()
+    over_aos = Blocks(integrals.size, 0, widths, available - (threads - 1) * per_thread, STEP)
+
+    def substitute(slab: tuple[slice, Array]) -> None:
+        vectors = substitution.apply(integrals.slab(kets, bras, *slab)).T.astype(np.float32)
+        for index, first in enumerate(firsts):
+            over_aos.write(index, slab[0].start, vectors[:, first : first + height])
+
+    def transform(index: int) -> None:
+        ao = over_aos.read(index).weak.take(place, axis=0).T
+        store[firsts[index] : firsts[index] + height] = transformation.apply(ao, 1)
+
+    for done, _ in enumerate(each_on_one_thread(substitute, slabs, threads)):
+        _report("made over the AOs", done, done + 1, len(slabs))
+    for done, _ in enumerate(each_on_one_thread(transform, range(len(firsts)), threads)):
+        _report("transformed", done, done + 1, len(firsts))
+
+
+def _report(step: str, before: int, done: int, total: int) -> None:
+    if 4 * before // total < 4 * done // total:
+        log.info("Cholesky vectors: %d%% %s", 100 * done // total, step)
+
+
+def _transform_first(
+    integrals: PairIntegrals, bras: Products, basis: Basis, coefficients: Array, store: Any, memory: int
+) -> None:
+    (n_ao, n_mo), shape = coefficients.shape, store.shape
     height, width = chunk_shape(*shape)
-    store = create(shape, (height, width))
     whole = store.dtype.itemsize * shape[0] * shape[1]
     transformation = Transformation(integrals, coefficients)
     substitution = Substitution(basis.factor, store.dtype)
@@ -67,8 +122,7 @@ def write_vectors(
             x[start : start + len(kets)] = transformation.apply(
                 integrals.block(integrals.kets(kets), bras), threads
             )
-            if 4 * start // shape[0] < 4 * (start + len(kets)) // shape[0]:
-                log.info("Cholesky vectors: %d of %d transformed", start + len(kets), shape[0])
+            _report("transformed", start, start + len(kets), shape[0])
 
     rows = np.argsort(order)
     for start in range(0, shape[1], width):
@@ -95,15 +149,15 @@ class Transformation:
         self._pq, self._qp = p * n_mo + q, q * n_mo + p
 
     def apply(self, ao: Array, threads: int) -> Array:
-        """X[K, pq] from ao[K, αβ], which is spoilt. A thread takes GROUP rows at a time."""
+        """X[K, pq] from ao[K, αβ], which is spoilt. A thread takes a group of rows at a time."""
         ao[:, self._on_diagonal] *= 0.5
-        mo = np.empty((len(ao), len(self._pq)))
-        groups = [slice(start, start + GROUP) for start in range(0, len(ao), GROUP)]
+        mo, size = np.empty((len(ao), len(self._pq)), ao.dtype), GROUP * 8 // ao.itemsize
+        groups = [slice(start, start + size) for start in range(0, len(ao), size)]
         in_parallel(lambda rows: self._fill(ao[rows], mo[rows]), groups, threads)
         return mo
 
     def _fill(self, ao: Array, mo: Array) -> None:
-        half = np.empty((len(ao), len(self._rows), len(self._left)))
+        half = np.empty((len(ao), len(self._rows), len(self._left)), ao.dtype)
         for alpha, pairs in enumerate(self._rows):
             np.matmul(ao[:, pairs], self._coefficients[self._beta[pairs]], out=half[:, alpha])
         for k in range(len(ao)):

@@ -17,8 +17,8 @@ from scipy.linalg import solve_triangular
 from mlcc_core.basis.orthonormal import inverse_cholesky, magnification, orthonormal_basis
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.threads import each_on_one_thread
-from mlcc_core.scf.blocks import Blocks
 from mlcc_core.scf.problem import Part
+from mlcc_core.storage.blocks import Blocks
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,8 @@ class FittedJK:
         for first, end in pairwise(mol.ao_loc_nr()):
             partners = np.flatnonzero(self.pair_of[first] >= 0)
             self.shells.append((slice(first, end), partners, self.pair_of[partners, first:end]))
-        self.blocks = Blocks(pairs.size, pairs.n_strong, widths, available - (self.threads - 1) * per_thread)
+        available -= (self.threads - 1) * per_thread
+        self.blocks = Blocks(pairs.size, pairs.n_strong, widths, available, "The Hartree-Fock reference")
         self.held_bytes = sum(block.nbytes for block in self.blocks.held)
         inverses = [inverse, inverse.astype(np.float32)] if pairs.n_strong < pairs.size else [inverse]
 

@@ -45,13 +45,11 @@ class SignificantPairs:
             first, second = mu[is_weak == weak], nu[is_weak == weak]
             products = products_of(self._families, first, second, PRIMITIVE_SHARE * threshold)
             order, slabs = in_slabs(products, slab)
-            first, second = first[products.places[order]], second[products.places[order]]
+            first, second = first[order], second[order]
             start = weak * self.n_strong
             self.pair_of[first, second] = self.pair_of[second, first] = start + np.arange(len(order))
-            products.places[order] = np.concatenate([np.arange(length) for length, _ in slabs])
-            for length, batches in slabs:
-                self.slabs.append(Slab(slice(start, start + length), weak, products, batches))
-                start += length
+            for rows, batches in slabs:
+                self.slabs.append(Slab(slice(start + rows.start, start + rows.stop), weak, products, batches))
 
     def _weak(self, mu: Array, nu: Array, bounds: Array, strength: Array) -> Array:
         """The pairs of two families are all weak or all strong, since they are computed together."""

@@ -20,8 +20,12 @@ def davidson(
     guess: Array,
     goal: ritz.Goal,
     scratch: Scratch,
+    at_once: int = 1000,
 ) -> ritz.Roots:
-    """Vectors are rows, in the precision of `guess`, which is overwritten. Extra ones give buffer roots."""
+    """Vectors are rows, in the precision of `guess`, which is overwritten. Extra ones give buffer roots.
+
+    Beside the `guess`, only the products of `at_once` vectors are held in memory.
+    """
     followed, length = guess.shape
     name, count, threshold = goal.name, goal.count, goal.threshold
     capacity = ritz.capacity(followed, count)
@@ -29,10 +33,15 @@ def davidson(
     matrix = np.zeros((0, 0))
     new, products = _orthonormalise(guess, basis), 0
     for iteration in range(1, ritz.MAX_ITERATIONS + 1):
-        matrix = _extend(matrix, basis, images, new, multiply(new))
+        for some in np.array_split(new, -(-len(new) // at_once)):
+            matrix = _extend(matrix, basis, images, some, multiply(some))
         products += len(new)
         values, coefficients, blocks, wanted = goal.ritz_pairs(matrix, followed, basis.dot)
-        residuals = images.combine(coefficients, basis.combine(-coefficients @ blocks))
+        residuals = (
+            guess[: len(values)] if len(values) <= followed else np.empty((len(values), length), guess.dtype)
+        )
+        residuals[:] = 0
+        images.combine(coefficients, basis.combine(-coefficients @ blocks, residuals))
         norms = np.array([long_norm(residual) for residual in residuals])
         pending = ritz.unfinished(values, norms, wanted, goal)
         log.info(
@@ -48,7 +57,6 @@ def davidson(
         if basis.count + len(pending) > capacity:
             matrix = _collapse(matrix, basis, images, coefficients)
         new = _orthonormalise(residuals[: min(len(pending), capacity - basis.count)], basis)
-        del residuals
         if not len(new):
             break
     raise ritz.not_converged(name, norms[pending].max(), iteration, threshold)
@@ -87,4 +95,4 @@ def _orthonormalise(vectors: Array, basis: Rows) -> Array:
                 vectors[kept] = vector / norm
                 kept += 1
         vectors = vectors[:kept]
-    return vectors.copy()
+    return vectors

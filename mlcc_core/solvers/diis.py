@@ -69,6 +69,7 @@ def find_root(
     vector, evaluate, previous = guess, single_precision_residual or residual, np.inf
     if saved := checkpoint.load():
         vector, evaluate = saved["vector"].astype(guess.dtype), residual if saved["exact"] else evaluate
+    del guess, saved
     for iteration in range(1, MAX_ITERATIONS + 1):
         error = evaluate(vector)
         norm = long_norm(error)
@@ -84,7 +85,9 @@ def find_root(
             evaluate = residual
         previous = norm
         step = precondition(error)
+        del error
         vector = diis.extrapolate(vector - step, step)
+        del step
     raise ConvergenceError(
         f"The {name} did not converge: the residual is {norm:.1e} after {iteration} iterations, "
         f"and the threshold is {threshold:.0e}."

@@ -1,19 +1,15 @@
 """The Cholesky vectors of the electron repulsion, in the reference's canonical orbitals."""
 
 import logging
-import math
 import time
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from mlcc_core.basis.molecule import build_mole, support
 from mlcc_core.cholesky import decompose, stored_precision
 from mlcc_core.model.options import CholeskyOptions
 from mlcc_core.model.records import CORRELATED_REGIONS, Cluster
-from mlcc_core.storage import store
-from mlcc_core.storage.chunked import ChunkedArray
-from mlcc_core.storage.node import place_on_node
+from mlcc_core.storage import store, vectors
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +29,8 @@ def run(snapshot: Path, reference: Path, output: Path, options: CholeskyOptions,
         coefficients = coefficients[rows]
         log.info("Cholesky vectors: %d AOs, %d orbitals", *coefficients.shape)
 
-        def create(shape: tuple[int, int], chunks: tuple[int, int]) -> ChunkedArray:
-            precision = np.dtype(stored_precision(*shape, options.threshold))
-            place = place_on_node(math.prod(shape) * precision.itemsize)
-            return root.create_array("vectors", shape, chunks, precision, ("cholesky", "orbital_pair"), place)
+        def create(shape: tuple[int, int], chunks: tuple[int, int]) -> Any:
+            return vectors.create(root, shape, chunks, stored_precision(*shape, options.threshold))
 
         summary = decompose(
             build_mole(part),

@@ -136,7 +136,7 @@ def _cholesky_cost(cluster: Cluster, method: ResolvedMethod, n_mo: int) -> tuple
     n_ao, pairs = int(mol.nao), count_pairs(mol, NEGLIGIBLE_PAIR * options.threshold)
     count = cholesky.estimate_vectors(n_ao, n_mo, options.threshold, uses_mo_screening(cluster, options))
     return count, StageCost(
-        cholesky.count_operations(n_ao, pairs, n_mo, count),
+        cholesky.count_operations(n_ao, pairs, n_mo, count, options.threshold),
         cholesky.minimum_memory(n_ao, n_mo, options.threshold),
         4 * count * n_mo**2,
         spills=False,

@@ -15,6 +15,7 @@ from mlcc_core.model.records import Cluster, Partition, Reference
 from mlcc_core.stages.levels import with_levels
 from mlcc_core.storage import store
 from mlcc_core.storage.checkpoints import Checkpoints
+from mlcc_core.storage.vectors import open_vectors
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ def run(
     with store.recording_failure(output, **notes):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
         options = options.for_regions(cluster.regions)
-        vectors = store.open_array(cholesky, "vectors")
+        vectors = open_vectors(cholesky)
         state = store.read(reference, Reference)
         chosen = _read_pilots(pilots or [])
         if chosen:

@@ -26,6 +26,7 @@ from mlcc_core.properties.moments import (
 from mlcc_core.stages.levels import with_levels
 from mlcc_core.storage import store
 from mlcc_core.storage.checkpoints import Checkpoints
+from mlcc_core.storage.vectors import open_vectors
 
 QUICK_SECONDS = 30  # the checkpoints of a quicker solve are not worth their files
 
@@ -53,7 +54,7 @@ def run(
     with store.recording_failure(output):
         cluster = with_levels(store.read(snapshot, Cluster), levels)
         state = store.read(reference, Reference)
-        vectors = store.open_array(cholesky, "vectors")
+        vectors = open_vectors(cholesky)
         spaces = store.read(partition, Partition)
         responds = cluster.responds and options.solvent_response and options.states + options.triplets > 0
         with_densities = responds or (options.dipoles and not options.states)

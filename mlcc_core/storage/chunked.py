@@ -8,6 +8,9 @@ of another array is noticed too.
 
 import itertools
 import math
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -49,6 +52,13 @@ class ChunkedArray:
         chunks = metadata["chunk_grid"]["configuration"]["chunk_shape"]
         array = cls(path, metadata["shape"], chunks, metadata["data_type"], metadata["dimension_names"])
         array._checksums = dict(zip(array._grid(), metadata["attributes"]["crc32c"], strict=True))
+        return array
+
+    @classmethod
+    def temporary(cls, shape: Sequence[int], chunks: Sequence[int], dtype: DTypeLike) -> "ChunkedArray":
+        """Its files are deleted with it."""
+        array = cls(Path(tempfile.mkdtemp(prefix="mlcc-")), shape, chunks, dtype, [""] * len(shape))
+        weakref.finalize(array, shutil.rmtree, array.path, ignore_errors=True)
         return array
 
     def metadata(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mlcc_core.model.records import Array
+from mlcc_core.storage.rounded import rounded
 
 Fetch = Callable[[], Array]
 
@@ -65,10 +66,8 @@ class Scratch:
 
     def keep_rounded(self, array: Array) -> Fetch:
         """Like `keep`, with each array[k] rounded to 16-bit multiples of a unit of its own."""
-        axes, levels = tuple(range(1, array.ndim)), np.iinfo(np.int16).max
-        largest = np.maximum(array.max(axes, keepdims=True), -array.min(axes, keepdims=True))
-        units = np.where(largest > 0, largest / levels, 1).astype(array.dtype)
-        fetch = self.keep(np.rint(array / units).astype(np.int16))
+        multiples, units = rounded(array)
+        fetch = self.keep(multiples)
         return lambda: fetch() * units
 
     def cache(self, build: Fetch, size: int, on_disk: bool = True) -> Fetch:

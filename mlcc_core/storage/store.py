@@ -184,6 +184,10 @@ def read(path: Path, kind: type[Record]) -> Record:
     return _build(path, nodes, "", kind)
 
 
+def has_array(path: Path, name: str) -> bool:
+    return name in _nodes(path)
+
+
 def open_array(path: Path, name: str) -> ChunkedArray:
     """An array of the store, left on disk until it is sliced."""
     return ChunkedArray.from_metadata(path / name, _nodes(path)[name])

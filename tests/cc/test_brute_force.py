@@ -12,9 +12,9 @@ from helpers.canonical import MEMORY, canonical
 from helpers.determinants import BruteForce, SpinOrbitals
 from pyscf import ao2mo
 
-from mlcc_core.cc import doubles, ladder, vectors
+from mlcc_core.cc import blocks, ccsd_singles, doubles, ladder, sliced, vectors
 from mlcc_core.cc.ccsd_jacobian import CCSDJacobian, ccsd_jacobian
-from mlcc_core.cc.ground import GroundState, Residual
+from mlcc_core.cc.ground import Residual
 from mlcc_core.cc.jacobian import EffectiveJacobian, SharedTerms
 from mlcc_core.cc.solve import solve
 from mlcc_core.cc.space import Packing, Space, TripletPacking
@@ -42,7 +42,9 @@ def tiny_blocks(monkeypatch):
     """Make every loop over blocks take several turns."""
     monkeypatch.setattr(doubles, "TILE_EDGE", 4)
     monkeypatch.setattr(ladder, "BLOCK_BYTES", 100)
-    monkeypatch.setattr(vectors, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(sliced, "SLICE_NUMBERS", 10)
+    monkeypatch.setattr(blocks, "LEAST_HEIGHT", 1)
 
 
 @cache
@@ -78,7 +80,7 @@ def at_random_amplitudes(name, scaling="none"):
     m = model(name)
     x = m.exact.complete(0.1 * np.random.default_rng(1).normal(size=len(m.exact.tau)))
     rotations = (m.partition.occupied_rotation, m.partition.virtual_rotation)
-    loaded = vectors.Vectors.load(m.system.vectors, rotations, m.space, Scratch(0))
+    loaded = vectors.Vectors(m.system.vectors, rotations, m.space, Scratch(0))
     residual = Residual(loaded, m.fock, Spin(False, *SCALINGS[scaling]))
     omega = residual(residual.packing.pack(*within_t(m, x)))
     return m, x, residual, omega
@@ -90,22 +92,22 @@ def within_t(m, flat):
 
 
 def shared_terms(residual) -> SharedTerms:
-    assert isinstance(residual.state, GroundState)
-    residual.vectors.dress(residual.state.t1)
-    return SharedTerms(residual.vectors, residual.fock, residual.state, residual.spin)
+    return SharedTerms(residual.vectors, residual.fock, residual.state(), residual.spin)
 
 
 @pytest.mark.parametrize("name", WITH_CC2_ONLY + WITH_CCSD)
 def test_residual_and_energy(name):
     m, x, residual, omega = at_random_amplitudes(name)
     np.testing.assert_allclose(omega, residual.packing.pack(*within_t(m, m.exact.rows(x))), atol=1e-11)
-    assert residual.state.energy == pytest.approx(m.exact.energy(x), abs=1e-11)
+    assert residual.state().energy == pytest.approx(m.exact.energy(x), abs=1e-11)
 
 
 @pytest.mark.parametrize("name", WITH_CCSD)
-def test_mlccsd_jacobian_and_its_transpose(name):
+@pytest.mark.parametrize("most_kept", [0, 10**6])
+def test_mlccsd_jacobian_and_its_transpose(name, most_kept, monkeypatch):
+    monkeypatch.setattr(ccsd_singles, "MOST_KEPT", most_kept)
     m, x, residual, _ = at_random_amplitudes(name)
-    jacobian = CCSDJacobian(shared_terms(residual), residual.state.x2)
+    jacobian = CCSDJacobian(shared_terms(residual), residual.state().x2)
     packing = Packing(m.space, m.space.o, m.space.v)
 
     def matrix(product):
@@ -203,7 +205,7 @@ def test_effective_jacobian_of_each_spin_and_scaling(name, scaling, laplace, mon
     (_, x, residual, omega), exact = at_random_amplitudes(name, scaling), spin_orbitals(name, scaling)
     x, tolerance = exact.of_singlet(x), 1e-9 if laplace else 1e-11
     np.testing.assert_allclose(omega, exact.rows(x)[:9], atol=tolerance)
-    assert residual.state.energy == pytest.approx(exact.energy(x), abs=tolerance)
+    assert residual.state().energy == pytest.approx(exact.energy(x), abs=tolerance)
     shared, A = shared_terms(residual), exact.derivative(exact.rows, x)
     unit, frequencies = np.eye(9).reshape(9, 3, 3), np.full(9, 0.4)
     for sign in (1, -1):

@@ -125,10 +125,20 @@ def test_single_precision_is_as_good_as_its_threshold(sizes):
 def test_vectors_of_16_bits_move_no_state_by_a_millielectronvolt(sizes, monkeypatch):
     found = system("water")
     plain = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
-    monkeypatch.setattr("mlcc_core.cc.vectors.COMPACT_BYTES", 0)
+    monkeypatch.setattr("mlcc_core.cholesky.costs.COMPACT_BYTES", 0)
     compact = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
     assert 1e-7 < np.abs(compact.excitation_energies - plain.excitation_energies).max() < 3e-5
     np.testing.assert_allclose(found.strengths(compact), found.strengths(plain), atol=1e-4)
+
+
+def test_a_compressed_ladder_moves_no_energy_by_a_tenth_of_a_millielectronvolt(monkeypatch):
+    found = system("formaldehyde", "6-31+g", 2)
+    partition = found.mixed({"ccsd": [4, 12], "ccs": [2, 10]}, 0.1)
+    plain = found.solve(partition, 2, 1e-4)
+    monkeypatch.setattr("mlcc_core.cc.ladder.LARGE_INTEGRALS", 0)
+    compressed = found.solve(partition, 2, 1e-4)
+    assert 1e-10 < abs(compressed.correlation_energy - plain.correlation_energy) < 3e-6
+    np.testing.assert_allclose(compressed.excitation_energies, plain.excitation_energies, atol=3e-6)
 
 
 @pytest.mark.parametrize("name", ["formaldehyde", "nitrogen"])

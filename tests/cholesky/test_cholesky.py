@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import xarray
 import zarr
 from pyscf import ao2mo, gto, lib, mp, scf
 
@@ -13,7 +14,7 @@ from mlcc_core.cholesky import costs as sizes
 from mlcc_core.cholesky import decompose, estimate_vectors, pivots
 from mlcc_core.cholesky import vectors as step_two
 from mlcc_core.model.errors import InputError
-from mlcc_core.storage import store
+from mlcc_core.storage.vectors import open_vectors
 
 PLENTY = 10**11
 WATER = "O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59"
@@ -182,7 +183,7 @@ def test_chunks_hold_a_megabyte_or_everything(shape):
     assert min(10**6, 8 * shape[0] * shape[1]) <= 8 * height * width < 4 * 10**6
 
 
-def test_large_vectors_are_stored_in_single_precision(monkeypatch, tmp_path):
+def test_large_vectors_are_stored_in_fewer_bits(monkeypatch, tmp_path):
     mol = gto.M(
         atom="C 0 0 -.603; O 0 0 .605; H 0 .935 -1.182; H 0 -.935 -1.182", basis="aug-cc-pvdz", verbose=0
     )
@@ -192,11 +193,21 @@ def test_large_vectors_are_stored_in_single_precision(monkeypatch, tmp_path):
             mol, {"model": "ccs", "states": 0, "thresholds": {"cholesky": threshold}}, work=tmp_path / folder
         )
         (path,) = (tmp_path / folder).glob("cholesky-*.zarr")
-        vectors = store.open_array(path, "vectors")[...]
+        vectors = open_vectors(path)[:]
         return vectors.dtype, np.abs(vectors.T.astype(float) @ vectors[:, ::50])
 
-    exact = integrals("small", 1e-5)[1]
+    exact, rough = integrals("small", 1e-5)[1], integrals("small and rough", 1e-4)[1]
     monkeypatch.setattr(sizes, "LARGE_BYTES", 0)
     dtype, rounded = integrals("large", 1e-5)
     assert dtype == np.float32 and 0 < np.abs(rounded - exact).max() < 1e-6
     assert integrals("tight", 1e-6)[0] == np.float64
+    own_error = np.abs(rough - exact).max()
+    monkeypatch.setattr(step_two, "SLAB", 300)
+    assert 1e-6 < np.abs(integrals("over the AOs", 1e-4)[1] - rough).max() < min(1e-5, own_error / 30)
+    monkeypatch.setattr(sizes, "COMPACT_BYTES", 0)
+    monkeypatch.setattr(sizes, "MAX_CHUNK_WIDTH", 700)
+    assert np.abs(integrals("compact", 1e-4)[1] - rough).max() < min(3e-5, own_error / 30)
+    (path,) = (tmp_path / "compact").glob("cholesky-*.zarr")
+    group, ours = xarray.open_zarr(path, mask_and_scale=False), open_vectors(path)
+    units = np.repeat(group.units.values, ours.chunks[1], axis=1)[:, : ours.shape[1]]
+    np.testing.assert_array_equal((group.multiples.values * units)[30:70, 500:1500], ours[30:70, 500:1500])

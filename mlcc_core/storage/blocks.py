@@ -1,4 +1,4 @@
-"""Where the fitted integrals are kept."""
+"""Three-index integrals that are written by pairs of AOs, and read by blocks of their third index."""
 
 import os
 import shutil
@@ -18,7 +18,7 @@ CACHED_ROWS = 256
 
 
 class Block(NamedTuple):
-    """A matrix (pair, fitting function): first the `strong` pairs, then the `weak` in single precision."""
+    """A matrix (pair, function): first the `strong` pairs, then the `weak` in single precision."""
 
     strong: Array
     weak: Array
@@ -40,9 +40,9 @@ class Block(NamedTuple):
 
 
 class Blocks:
-    """In memory while `available` bytes last, and the others in one unnamed file."""
+    """In memory while `available` bytes last, and the others in one unnamed file. `step` needs them."""
 
-    def __init__(self, n_pairs: int, n_strong: int, widths: list[int], available: float) -> None:
+    def __init__(self, n_pairs: int, n_strong: int, widths: list[int], available: float, step: str) -> None:
         self.n_strong, self.widths, self._column_bytes = n_strong, widths, 4 * (n_pairs + n_strong)
         ends = self._column_bytes * np.cumsum([0, *widths])
         self.held = [self._new(width) for width in widths[: np.sum(ends[1:] <= available)]]
@@ -51,7 +51,7 @@ class Blocks:
             folder = tempfile.gettempdir()
             if self.offsets[-1] > shutil.disk_usage(folder).free:
                 raise InputError(
-                    f"The Hartree-Fock reference needs {self.offsets[-1] // MB} MB in {folder}, more than "
+                    f"{step} needs {self.offsets[-1] // MB} MB in {folder}, more than "
                     "is free. Point TMPDIR to a larger disk, raise the memory, or shrink the quantum regions."
                 )
             self.file, path = tempfile.mkstemp(prefix="mlcc-")
@@ -85,5 +85,5 @@ class Blocks:
         while remainder:
             moved = call(self.file, [remainder], offset)
             if not moved:
-                raise OSError("The temporary file of the Hartree-Fock integrals ended early.")
+                raise OSError("The temporary file of the integrals ended early.")
             remainder, offset = remainder[moved:], offset + moved

@@ -1,0 +1,20 @@
+"""Reading from the disk while the processor computes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def one_ahead(read: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
+    """As `map`. Each value is made on another thread while the caller works on the one before."""
+    with ThreadPoolExecutor(1) as pool:
+        pending = []
+        for item in items:
+            pending.append(pool.submit(read, item))
+            if len(pending) == 2:
+                yield pending.pop(0).result()
+        if pending:
+            yield pending.pop().result()
