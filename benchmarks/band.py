@@ -49,6 +49,7 @@ def compute(case: str, folder: Path, is_pilot: bool) -> dict:
         "states": 6,
         "regions": {"cc2": {"atoms": "solute"}},
         "truncation": {},
+        "thresholds": {"scf": 1e-4},  # as in the presets
     }
     if not is_pilot:
         keys |= {"basis": "aug-cc-pvdz", "states": 3, "follow": "brightest", "continuum": SOLVENTS[case]}

@@ -58,7 +58,7 @@ CASES = {
     "coumarin_153_band": Case("coumarin_153", 6000, is_long=True, is_band=True),
     "pna_499w_mlcc2": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
     "pna_499w_mlccsd": Case("pna_water.xtc", 19000, arguments=PNA_FRAME, is_long=True),
-    "rifampicin_mlcc2": Case("rifampicin.xyz", 19000, is_long=True),
+    "rifampicin_mlcc2": Case("rifampicin.xyz", 20000, is_long=True),
 }
 
 

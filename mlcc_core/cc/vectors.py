@@ -170,8 +170,8 @@ class Vectors:
         s, m, t1 = self.space, len(field), self._t1.astype(self.dtype)
         o, v, columns = s.occupied, s.virtual, slice(s.n_occupied, s.n_occupied + particles)
         coulomb = 2 * dress_transposed(field.copy(), t1)
-        of_coulomb = coulomb[:, o, o], coulomb[:, o, v] + coulomb[:, v, o].mT
-        of_coulomb += (self.to_kept(self.to_kept(coulomb[:, v, v]).mT),)
+        of_vv = self.to_kept(self.to_kept(coulomb[:, v, v]).mT)
+        of_coulomb = coulomb[:, o, o].copy(), coulomb[:, o, v] + coulomb[:, v, o].mT, of_vv
         of_holes, of_particles = t1 @ field[:, v] - field[:, o], -self.to_kept(field[:, v, : columns.stop].mT)
         singles, kept = np.zeros((2, m, s.n_occupied, s.n_virtual), self.dtype)
         diagonal = np.arange(s.n_occupied)

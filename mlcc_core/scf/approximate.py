@@ -23,6 +23,7 @@ LEAST_GAIN = 3  # of a step, or else of the one after it
 INNER_ITERATIONS = 10
 HISTORY = 6  # of each of the two extrapolations
 FIRST_TARGET = 1e-3  # about what the remainder of a start density is good for
+ROUGH = 3  # times the floor of single precision: a gradient from which the next build can have it
 SAFETY = 2  # on the change of R that is foreseen
 
 
@@ -47,7 +48,7 @@ def approach(
     error, was_slow, response = report(state), False, np.inf
     while error >= threshold or single_precision:
         noise, single_precision = single_precision * floor, error / GAIN > floor
-        if noise and not single_precision:
+        if noise and not single_precision and error < ROUGH * floor:
             inner = problem.evaluate(state.orbitals, part="approximate")
         held = remainders.extrapolate(remainder.ravel(), state.commutator()).reshape(remainder.shape)
         relaxed = _relax(problem, held, inner, max(error / GAIN, threshold / 4), single_precision)
@@ -95,7 +96,9 @@ def _relax(
         if model.energy > lowest + CLIMB:
             return None
         fock = diis.extrapolate(model.fock.ravel(), model.commutator()).reshape(remainder.shape)
-        inner = problem.evaluate(np.linalg.eigh(fock)[1], single_precision, "approximate")
-        if error < 2 * target:  # the step just taken gains that factor
+        is_last = error < 2 * target  # the step just taken gains that factor
+        is_rough = not is_last and error > ROUGH * problem.single_precision_floor(0.0)
+        inner = problem.evaluate(np.linalg.eigh(fock)[1], single_precision or is_rough, "approximate")
+        if is_last:
             return inner
     return None

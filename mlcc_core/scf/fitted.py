@@ -49,8 +49,6 @@ class FittedJK:
         # Numba takes half a second to load, which planning and the smallest molecules are spared.
         from mlcc_core.scf.pairs import SignificantPairs, Slab
 
-        per_thread = _thread_bytes(mol, auxiliary)
-        self.threads = int(min(lib.num_threads(), 1 + available // per_thread))
         kept, inverse = inverse_cholesky(
             auxiliary.intor("int2c2e", hermi=1), METRIC_THRESHOLD, _valence_priority(auxiliary)
         )
@@ -69,6 +67,8 @@ class FittedJK:
         for first, end in pairwise(mol.ao_loc_nr()):
             partners = np.flatnonzero(self.pair_of[first] >= 0)
             self.shells.append((slice(first, end), partners, self.pair_of[partners, first:end]))
+        per_thread = _thread_bytes(mol, auxiliary, (3 * pairs.size + pairs.n_strong) // 2)
+        self.threads = int(min(lib.num_threads(), 1 + available // per_thread))
         available -= (self.threads - 1) * per_thread
         self.blocks = Blocks(pairs.size, pairs.n_strong, widths, available, "The Hartree-Fock reference")
         self.held_bytes = sum(block.nbytes for block in self.blocks.held)
@@ -93,7 +93,7 @@ class FittedJK:
     def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
         """The memory needed on one thread with every block on disk."""
         metric = 8 * int(auxiliary.nao) ** 2
-        return max(4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary))
+        return max(4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary, int(mol.nao) ** 2 * 4 // 5))
 
     def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         density = self._packed(orbitals @ orbitals.T)
@@ -194,8 +194,8 @@ def _valence_priority(auxiliary: gto.Mole) -> Array:
     return np.repeat(np.maximum(priority, 1.0), np.diff(auxiliary.ao_loc_nr()))
 
 
-def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
-    """What one thread holds: two copies of a slab, or a block in both precisions and its X."""
+def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole, per_function: int) -> int:
+    """What one thread holds: two copies of a slab; or X and a block twice, in `per_function` doubles."""
     n_ao = int(mol.nao)
     n_orbitals = min(n_ao, ORBITALS)
-    return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * n_ao * (n_ao * 4 // 5 + n_orbitals) + 4 * n_ao**2)
+    return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * (per_function + n_ao * n_orbitals) + 4 * n_ao**2)

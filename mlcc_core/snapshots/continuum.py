@@ -8,31 +8,29 @@ import numpy as np
 
 from mlcc_core.model.records import Array
 from mlcc_core.settings.method import Continuum
-from mlcc_core.settings.solvents import SOLVENTS, Solvent
+from mlcc_core.settings.solvents import SOLVENTS, Solvent, mixed_dielectric
 from mlcc_core.settings.system import System
 from mlcc_core.snapshots.molecules import Molecules
 
 LARGEST_SOLVENT = 60  # atoms; anything larger, such as a protein, is dissolved in the continuum
 UNKNOWN_SHARE = 0.1  # of the solvent's heavy atoms
 VALENCES = {"C": 4, "N": 3, "O": 2, "S": 2, "F": 1, "Cl": 1}
-MASSES = {"H": 1.008, "C": 12.011, "N": 14.007, "O": 15.999, "F": 18.998, "S": 32.06, "Cl": 35.45}
 
 Signature = tuple[tuple[str, ...], ...]  # each heavy atom with its neighbours, sorted
 
 
 def continuum_of(found: Molecules, solute: Array, system: System) -> tuple[Continuum | None, list[str]]:
-    """With any warning. A mixture's permittivities are the means by volume; single ions do not count."""
+    """With any warning. Single ions do not count."""
     if system.continuum:
         return Continuum(**system.continuum.model_dump()), []
     known = {_signature_of_smiles(solvent.smiles): solvent for solvent in SOLVENTS}
-    volumes: dict[Solvent, float] = {}
+    counts: dict[Solvent, float] = {}
     unknown: Counter[str] = Counter()
     heavy_atoms = 0
     for (signature, formula), count in _count_species(found, solute).items():
         heavy_atoms += count * len(signature)
         if solvent := known.get(signature):
-            mass = sum(MASSES[atom] + MASSES["H"] * others.count("H") for atom, *others in signature)
-            volumes[solvent] = count * mass / solvent.density
+            counts[solvent] = count
         else:
             unknown[formula] += count * len(signature)
     if unknown.total() > UNKNOWN_SHARE * heavy_atoms:
@@ -40,11 +38,10 @@ def continuum_of(found: Molecules, solute: Array, system: System) -> tuple[Conti
             f"The permittivity of the solvent {unknown.most_common(1)[0][0]} is not known, so nothing lies "
             "beyond the last molecule. Give `continuum: {permittivity: ..., refractive_index: ...}`."
         ]
-    if not volumes:
+    if not counts:
         return None, []
-    pairs = [(solvent.permittivity, solvent.refractive_index**2) for solvent in volumes]
-    static, optical = np.average(pairs, axis=0, weights=list(volumes.values()))
-    return Continuum(permittivity=round(static, 3), refractive_index=round(optical**0.5, 4)), []
+    static, index = mixed_dielectric(list(counts), list(counts.values()))
+    return Continuum(permittivity=round(static, 3), refractive_index=round(index, 4)), []
 
 
 def _count_species(found: Molecules, solute: Array) -> Counter[tuple[Signature, str]]:

@@ -63,8 +63,8 @@ class RoundedArray:
 
     def _select(self, key: Any) -> tuple[slice, range, list[tuple[int, slice, slice]]]:
         """With each strip of chunks: its number, and its columns in the matrix and in the selection."""
-        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
-        columns, width, strips = range(self.shape[1])[columns], self.chunks[1], []
+        rows, wanted = key if isinstance(key, tuple) else (key, slice(None))
+        columns, width, strips = range(*wanted.indices(self.shape[1])), self.chunks[1], []
         for strip in range(columns.start // width, math.ceil(columns.stop / width)):
             start, stop = max(columns.start, strip * width), min(columns.stop, (strip + 1) * width)
             strips.append((strip, slice(start, stop), slice(start - columns.start, stop - columns.start)))
