@@ -40,7 +40,9 @@ def steps(work: Path, memory: int) -> list[tuple[str, float, int]]:
         measured.append((name, time.perf_counter() - start, peak_resident()))
         print(*measured[-1], flush=True)
 
-    paths = {name: next(work.glob(f"{name}-*.zarr")) for name in ("reference", "cholesky", "partition")}
+    paths = {}
+    for name in ("reference", "cholesky", "partition"):
+        (paths[name],) = work.glob(f"{name}-*.zarr")
     partition, source = store.read(paths["partition"], Partition), open_vectors(paths["cholesky"])
     s = Space.from_levels({"ccsd": next(iter(partition.sizes.values())), "ccs": partition.sizes["ccs"]})
     rotations, fock = (partition.occupied_rotation, partition.virtual_rotation), np.zeros((s.n, s.n))

@@ -21,7 +21,7 @@ from mlcc_core.model.options import PartitionOptions
 from mlcc_core.model.records import HARTREE_EV, Array, Partition, Reference
 from mlcc_core.storage.checkpoints import Checkpoints
 
-AUXILIARY_WEIGHT = 5e-3  # hartree
+AUXILIARY_WEIGHT = 2e-2  # hartree
 LEAST_SHARE = 0.9  # of a state's singles in the active space, below which the space lacks that state
 
 

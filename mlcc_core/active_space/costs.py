@@ -11,7 +11,7 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.spin import Spin
 from mlcc_core.model.options import PartitionOptions, SolveOptions
 
-FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 1.2, 5  # of a large molecule's doubles
+FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 0.8, 5  # of a large molecule's doubles
 # The shares of the virtual orbitals and of the Cholesky vectors that the screening keeps
 VIRTUAL_SHARE, AUXILIARY_SHARE = 0.55, 0.45
 TYPICAL_NEIGHBOURS = 2  # candidates beyond the wanted states

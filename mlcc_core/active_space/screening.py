@@ -96,7 +96,7 @@ def _ccs_and_mp2(
     vectors = Vectors(source, None, s, workspace.scratch(memory), np.float32)
     matrix = ApproximateCCS(source, None, vectors, fock, triplet)
     holes = SingleHoleStates(matrix, core or range(o))
-    packed, energies = search.ccs_guess(matrix, holes, core, count, workspace.trials, correlated=True)
+    packed, energies = search.ccs_guess(matrix, holes, core, count, correlated=True)
     functions = auxiliary.leading_functions(source, o, AUXILIARY_WEIGHT)
     L_ov = vectors.gather(s.occupied, s.virtual) @ functions.astype(np.float32)
     density = natural.virtual_density(PerturbativeDoubles(None, L_ov, s.gaps(fock)))

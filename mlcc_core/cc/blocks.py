@@ -17,6 +17,7 @@ from mlcc_core.cc.tensors import batches, lower_rows, mirrored
 from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.prefetch import one_ahead
+from mlcc_core.storage.rounded import RoundedArray
 from mlcc_core.storage.scratch import Fetch, Scratch
 
 BLOCK_BYTES = 16 * 2**20
@@ -46,20 +47,23 @@ def load_blocks(
     source: Any, rotations: tuple[Array, Array] | None, space: Space, scratch: Scratch, dtype: DTypeLike
 ) -> tuple[list[Block], Array | None]:
     """From packed lower triangles in canonical orbitals. With the rotation U[A′,A], unless A′ is A."""
-    n_occupied, compact = space.n_occupied, dtype == np.float32 and is_compact(source.shape[0], space.n)
-    keep = scratch.keep_rounded if compact else scratch.keep
+    n_occupied, compact = space.n_occupied, is_compact(source.shape[0], space.n)
+    keep = scratch.keep_rounded if isinstance(source, RoundedArray) and dtype == np.float32 else scratch.keep
     U_o, U_v = (None, None) if rotations is None else (U.astype(dtype) for U in rotations)
     keeps_canonical = U_v is not None and not rotates_virtuals(space, compact)
     blocks = []
     for J, packed in _packed_blocks(source, space.n, dtype, compact):
-        oo, vv = mirrored(lower_rows(packed, space.occupied, 0)), _virtual_block(packed, space)
+        oo = mirrored(lower_rows(packed, space.occupied, 0))
         ov = np.ascontiguousarray(lower_rows(packed, space.virtual, 0, n_occupied).mT)
         if U_o is not None and U_v is not None:
             oo, ov = U_o.T @ _times(oo, U_o), U_o.T @ _times(ov, U_v)
-            vv = vv if keeps_canonical else U_v.T @ _times(vv, U_v)
-        whole = partial(_read_virtual_block, source, J, space) if compact else keep(vv)
-        if U_v is not None and keeps_canonical:
-            active = keep(_times(vv, U_v[:, : space.v]))
+        if compact:
+            whole: Fetch = partial(_read_virtual_block, source, J, space, dtype)
+        else:
+            vv = _virtual_block(packed, space)
+            whole = scratch.keep(vv if U_v is None or keeps_canonical else U_v.T @ _times(vv, U_v))
+        if U_v is not None and keeps_canonical and space.v:
+            active = keep(_times(_virtual_block(packed, space) if compact else vv, U_v[:, : space.v]))
         else:
             active = partial(_first_columns, whole, space.v)
         blocks.append(Block(J, keep(oo), keep(ov), whole, active))
@@ -82,8 +86,8 @@ def _virtual_block(packed: Array, space: Space) -> Array:
     return mirrored(lower_rows(packed, space.virtual, space.n_occupied))
 
 
-def _read_virtual_block(source: Any, J: slice, space: Space) -> Array:
-    return _virtual_block(source[J].astype(np.float32, copy=False), space)
+def _read_virtual_block(source: Any, J: slice, space: Space, dtype: DTypeLike) -> Array:
+    return _virtual_block(source[J].astype(dtype, copy=False), space)
 
 
 def _first_columns(fetch: Fetch, count: int) -> Array:

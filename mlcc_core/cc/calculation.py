@@ -138,7 +138,7 @@ class Calculation:
         elif self._character is not None:
             self._guess = search.character_guess(ccs, self._singles, self._character)
         elif self.states:
-            self._guess = search.ccs_guess(ccs, self.holes, core, self.states, self.trials, s.has_doubles)
+            self._guess = search.ccs_guess(ccs, self.holes, core, self.states, s.has_doubles)
 
     def _check_count(self, count: int, spin: Spin) -> None:
         if count > self._singles.size:

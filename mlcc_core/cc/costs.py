@@ -122,7 +122,7 @@ class Workspace:
         """Its vectors in their own precision, and a block of its integrals."""
         outer, v = self.space.n_occupied + self.space.v_t, self.space.v
         vectors = (8 if self.precise else 4) * outer * v * self.ladder_functions
-        return vectors + min(2 * ladder.BLOCK_BYTES, 4 * outer**2 * v**2)
+        return vectors + min(2 * max(ladder.BLOCK_BYTES, 8 * ladder.LEAST_ROWS * v**2), 4 * outer**2 * v**2)
 
     @property
     def ladder_functions(self) -> int:
@@ -142,8 +142,8 @@ class Workspace:
 
     def _kept(self, count: int, precise: bool) -> int:
         """The bytes of so many vectors."""
-        s, compact = self.space, not precise and is_compact(count, self.space.n)
-        active = s.v * (s.v < s.n_virtual and not blocks.rotates_virtuals(s, compact))
+        s, compact = self.space, is_compact(count, self.space.n)
+        active = s.v * (_is_rotated(s) and not blocks.rotates_virtuals(s, compact))
         numbers = s.n_occupied * s.n + s.n_virtual * (active + (not compact) * s.n_virtual)
         return count * numbers * (8 if precise else 2 if compact else 4)
 
@@ -175,6 +175,14 @@ class Workspace:
         return self._in_precision(
             size + s.has_ccsd_level * (7 if self.spin.triplet else 4) * self._four_index
         )
+
+
+def _is_rotated(space: Space) -> bool:
+    """Whether it has several levels, so that its orbitals are not the canonical ones."""
+    return any(
+        (o, v) not in ((0, 0), (space.n_occupied, space.n_virtual))
+        for o, v in ((space.o, space.v), (space.o_t, space.v_t))
+    )
 
 
 def needs_double_precision(ground_threshold: float, excited_threshold: float, core: bool) -> bool:
@@ -218,7 +226,7 @@ def count_operations(
     ccsd_product *= 1.4 if workspace.spin.triplet else 1
 
     rotated = 2 * n_v if blocks.rotates_virtuals(s, is_compact(J, n)) else s.v
-    total = 2.0 * n_v**2 * (n_o + rotated) * J * (0 < s.v < n_v or 0 < s.v_t < s.v) + 20 * n_o * n_v**3
+    total = 2.0 * n_v**2 * (n_o + rotated) * J * _is_rotated(s) + 20 * n_o * n_v**3
     if k:
         total += 4 * (most_followed(k) + 8) * 2 * n_o * n_v * n * compressed_count(n_o, J) + singles
     if s.has_ccsd_level:

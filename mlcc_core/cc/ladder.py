@@ -11,7 +11,7 @@ from mlcc_core.cc.tensors import batches, triangle_places
 from mlcc_core.model.records import Array
 from mlcc_core.storage.scratch import Fetch, Scratch
 
-BLOCK_BYTES = 32 * 2**20
+BLOCK_BYTES, LEAST_ROWS = 32 * 2**20, 200
 LARGE_INTEGRALS = 10**9  # numbers, from which their vectors are compressed
 LEAST_WEIGHT = 1e-4  # hartree
 
@@ -50,9 +50,10 @@ class Ladder:
     def __init__(self, vectors: Array, scratch: Scratch) -> None:
         self._outer, self._inner = vectors.shape[:2]
         row_bytes = 2 * _triangle(self._inner) * vectors.itemsize
+        on_disk = scratch.has_room(_triangle(self._outer) * row_bytes)
         self._blocks = [
-            (pq, scratch.cache(partial(_integrals, vectors, pq), (pq.stop - pq.start) * row_bytes))
-            for pq in batches(_triangle(self._outer), BLOCK_BYTES // row_bytes)
+            (pq, scratch.cache(partial(_integrals, vectors, pq), (pq.stop - pq.start) * row_bytes, on_disk))
+            for pq in batches(_triangle(self._outer), max(LEAST_ROWS, BLOCK_BYTES // row_bytes))
         ]
 
     def apply(self, doubles: list[Array], triplet: bool = False) -> list[Array]:
@@ -120,13 +121,14 @@ def _integrals(vectors: Array, pq: slice) -> Array:
     """(pc|qd) ± (pd|qc) for a range of pairs p ≥ q, as [±, pq, c ≥ d]."""
     outer, v, count = vectors.shape
     c, d = np.tril_indices(v)
+    upper, lower = d * v + c, c * v + d
     block = np.empty((2, pq.stop - pq.start, len(c)), vectors.dtype)
     for p in range(outer):
         first, last = max(pq.start - _triangle(p), 0), min(pq.stop - _triangle(p), p + 1)
         if first < last:
             integrals = (vectors[first:last].reshape(-1, count) @ vectors[p].T).reshape(-1, v * v)  # [q,dc]
             for row, square in enumerate(integrals, _triangle(p) + first - pq.start):
-                direct, swapped = square.take(d * v + c), square.take(c * v + d)
+                direct, swapped = square.take(upper), square.take(lower)
                 np.add(direct, swapped, out=block[0, row])
                 np.subtract(direct, swapped, out=block[1, row])
     return block

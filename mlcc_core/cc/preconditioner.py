@@ -12,7 +12,7 @@ import numpy as np
 
 from mlcc_core.cc.auxiliary import in_auxiliary_basis
 from mlcc_core.cc.blocks import BLOCK_BYTES
-from mlcc_core.cc.space import Packing
+from mlcc_core.cc.space import Packing, Space
 from mlcc_core.cc.tensors import batches, contract
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
@@ -46,7 +46,9 @@ class ApproximateCCS:
         s = self.space = vectors.space
         self.fock, self.scratch = fock, vectors.scratch
         compressed = in_auxiliary_basis(source, _leading_combinations(source, s.n_occupied))
-        self._exchange = Vectors(compressed, rotations, s, self.scratch, np.float32)
+        self._exchange = Vectors(
+            compressed, rotations, Space(s.n_occupied, s.n_virtual), self.scratch, np.float32
+        )
         self._coulomb = None if triplet else vectors.in_precision(np.float32)
         self.n_cholesky = vectors.count
 

@@ -28,6 +28,7 @@ AUXILIARY_WINDOW = 0.01  # from CC2 or ADC(2) in few auxiliary functions to the 
 
 GUESS_THRESHOLD, AUXILIARY_THRESHOLD = 1e-2, 3e-3
 MOST_OTHER_HOLES = 4
+CCS_TRIALS = 10  # in one pass
 
 
 def most_followed(count: int) -> int:
@@ -52,14 +53,13 @@ def ccs_guess(
     holes: SingleHoleStates,
     core: Sequence[int],
     count: int,
-    trials: int,
     correlated: bool,
 ) -> tuple[Array, Array]:
     """Approximate CCS roots and their energies: all that a `correlated` model might bring down."""
     packing = Packing(ccs.space, core=core)
 
     def multiply(vectors: Array) -> Array:
-        parts = (packing.singles(vectors[m]) for m in batches(len(vectors), trials))
+        parts = (packing.singles(vectors[m]) for m in batches(len(vectors), CCS_TRIALS))
         return np.vstack([packing.pack_singles(ccs.product(singles)) for singles in parts])
 
     wanted = min(most_followed(count) if correlated else count + 2, packing.size)

@@ -47,4 +47,5 @@ class Sliced:
                 ]
                 total = np.zeros(shape, term.dtype)
             total[where if first in kept else ...] += term
+            del term
         return total

@@ -77,6 +77,7 @@ def _collapse(matrix: Array, basis: Rows, images: Rows, coefficients: Array) -> 
         kept = rows.combine(rotation)
         rows.count = 0
         rows.write(0, kept)
+        del kept
     return rotation.T @ matrix @ rotation
 
 

@@ -17,6 +17,8 @@ def rounded(array: Array) -> tuple[Array, Array]:
     largest = np.maximum(
         array.max(axes, keepdims=True, initial=0), -array.min(axes, keepdims=True, initial=0)
     )
+    if not np.isfinite(largest).all():
+        raise FloatingPointError("A number that is not finite cannot be rounded.")
     units = np.where(largest > 0, largest / LEVELS, 1).astype(array.dtype)
     return np.rint(array / units).astype(np.int16), units
 

@@ -70,11 +70,13 @@ class Scratch:
         fetch = self.keep(multiples)
         return lambda: fetch() * units
 
-    def cache(self, build: Fetch, size: int, on_disk: bool = True) -> Fetch:
+    def has_room(self, size: int) -> bool:
+        """Whether so many bytes would leave half of the free disk to what cannot be built anew."""
+        return size - self.allowance < shutil.disk_usage(tempfile.gettempdir()).free / 2
+
+    def cache(self, build: Fetch, size: int, on_disk: bool) -> Fetch:
         """Like `keep`, for an array of `size` bytes that is built anew each time if memory is short."""
-        if size > self.allowance and not (on_disk and 4 * size + 2**32 < shutil.disk_usage(self.folder).free):
-            return build
-        return self.keep(build())
+        return self.keep(build()) if on_disk or size <= self.allowance else build
 
 
 class Rows:

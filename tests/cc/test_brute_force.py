@@ -43,6 +43,7 @@ def tiny_blocks(monkeypatch):
     monkeypatch.setattr(doubles, "TILE_EDGE", 4)
     monkeypatch.setattr(ladder, "BLOCK_BYTES", 100)
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(ladder, "LEAST_ROWS", 1)
     monkeypatch.setattr(sliced, "SLICE_NUMBERS", 10)
     monkeypatch.setattr(blocks, "LEAST_HEIGHT", 1)
 

@@ -1,5 +1,6 @@
 """The all-active and none-active limits against PySCF, and what a user asks of the states."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,12 +9,14 @@ from helpers.canonical import MEMORY, canonical
 from pyscf import cc, tdscf
 from pyscf.cc import eom_rccsd, rccsd
 
+from mlcc_core.cc.auxiliary import in_auxiliary_basis
 from mlcc_core.cc.costs import Workspace
 from mlcc_core.cc.solve import solve
 from mlcc_core.cc.space import Space
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.options import SolveOptions
 from mlcc_core.runtime import memory
+from mlcc_core.storage.rounded import RoundedArray
 
 ATOMS = {
     "water": "O 0 0 -.07; H 0 .76 .52; H .05 -.75 .53",
@@ -126,6 +129,10 @@ def test_vectors_of_16_bits_move_no_state_by_a_millielectronvolt(sizes, monkeypa
     found = system("water")
     plain = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
     monkeypatch.setattr("mlcc_core.cholesky.costs.COMPACT_BYTES", 0)
+    streamed = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
+    np.testing.assert_allclose(streamed.excitation_energies, plain.excitation_energies, atol=1e-6)
+    found = replace(found, vectors=in_auxiliary_basis(found.vectors, np.eye(len(found.vectors))))
+    assert isinstance(found.vectors, RoundedArray)
     compact = found.solve(found.mixed(sizes, 0.1), 3, 1e-4)
     assert 1e-7 < np.abs(compact.excitation_energies - plain.excitation_energies).max() < 3e-5
     np.testing.assert_allclose(found.strengths(compact), found.strengths(plain), atol=1e-4)
