@@ -13,17 +13,19 @@ from dataclasses import replace
 import numpy as np
 
 from mlcc_core.model.records import Array
-from mlcc_core.scf.problem import CLIMB, Determinant, Problem
+from mlcc_core.scf.problem import CLIMB, SETTLING_ITERATIONS, Determinant, Problem
 from mlcc_core.solvers.diis import DIIS
 
 logger = logging.getLogger(__name__)
 
 GAIN = 30  # by which a step is expected to lower the gradient
 LEAST_GAIN = 3  # of a step, or else of the one after it
-INNER_ITERATIONS = 10
-HISTORY = 6  # of each of the two extrapolations
+INNER_ITERATIONS = 20
+HISTORY = 10  # of each of the two extrapolations
+LEAST_COLUMN = 0.04  # of a start density; smaller ones tell an atom's α orbitals from its β ones
 FIRST_TARGET = 1e-3  # about what the remainder of a start density is good for
 ROUGH = 3  # times the floor of single precision: a gradient from which the next build can have it
+SHIFT, MOST_SHIFT = 8, 0.5  # of the levels: times the gradient, and in hartree
 SAFETY = 2  # on the change of R that is foreseen
 
 
@@ -31,6 +33,8 @@ def first_orbitals(problem: Problem, density_factor: Array) -> Array:
     """From a density that need not be idempotent, relaxed under its remainder where there is one."""
     if not problem.jk.has_approximation:
         return problem.aufbau(density_factor)
+    vectors, values, _ = np.linalg.svd(density_factor, full_matrices=False)
+    density_factor = (vectors * values)[:, values > LEAST_COLUMN]
     remainder = problem.remainder(density_factor, single_precision=True)
     approximate = problem.hamiltonian + problem.two_electron(density_factor, True, "approximate")
     orbitals = np.linalg.eigh(problem.basis.T @ approximate @ problem.basis + remainder)[1]
@@ -87,18 +91,26 @@ def _distance(first: Determinant, second: Determinant) -> float:
 def _relax(
     problem: Problem, remainder: Array, start: Determinant, target: float, single_precision: bool
 ) -> Determinant | None:
-    """The approximate determinant whose gradient with `remainder` is near `target`, unless DIIS fails."""
-    diis, lowest, inner = DIIS(HISTORY), np.inf, start
-    for _ in range(INNER_ITERATIONS):
+    """The approximate determinant whose gradient with `remainder` is near `target`, or else the nearest.
+
+    Far from the solution the steps are damped, since a large molecule's charge would swing from end to end.
+    """
+    diis, lowest, inner, nearest, smallest = DIIS(HISTORY), np.inf, start, start, np.inf
+    for iteration in range(INNER_ITERATIONS):
         model = _with_remainder(inner, remainder, start)
         error, lowest = model.error(), min(lowest, model.energy)
         logger.debug("Approximate Fock build: energy %.9f, gradient %.1e", model.energy, error)
+        is_last = error < 2 * target  # the next step gains that factor
         if model.energy > lowest + CLIMB:
-            return None
+            if iteration >= SETTLING_ITERATIONS or is_last:
+                break
+        elif error < smallest:
+            nearest, smallest = inner, error
         fock = diis.extrapolate(model.fock.ravel(), model.commutator()).reshape(remainder.shape)
-        is_last = error < 2 * target  # the step just taken gains that factor
+        fock = fock - min(MOST_SHIFT, SHIFT * error) * inner.occupied @ inner.occupied.T
         is_rough = not is_last and error > ROUGH * problem.single_precision_floor(0.0)
         inner = problem.evaluate(np.linalg.eigh(fock)[1], single_precision or is_rough, "approximate")
         if is_last:
             return inner
-    return None
+    # A remainder from far away may not lead all the way. Only one from near would need double precision.
+    return nearest if single_precision and nearest is not start else None

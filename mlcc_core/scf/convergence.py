@@ -8,7 +8,7 @@ import numpy as np
 from mlcc_core.model.records import Array
 from mlcc_core.scf.approximate import approach
 from mlcc_core.scf.newton import minimize
-from mlcc_core.scf.problem import CLIMB, Determinant, Problem
+from mlcc_core.scf.problem import CLIMB, SETTLING_ITERATIONS, Determinant, Problem
 from mlcc_core.solvers.diis import DIIS
 from mlcc_core.storage.checkpoints import NO_CHECKPOINT, Checkpoint
 
@@ -17,7 +17,6 @@ logger = logging.getLogger(__name__)
 DIIS_SIZE = 12
 DIIS_ITERATIONS = 60
 DIIS_PATIENCE = 10  # iterations without a new smallest gradient
-SETTLING_ITERATIONS = 4  # in which even an easy SCF may overshoot
 
 
 def converge(

@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import gto, lib
 from scipy.linalg import solve_triangular
 
+from mlcc_core.basis.molecule import count_pairs
 from mlcc_core.basis.orthonormal import inverse_cholesky, magnification, orthonormal_basis
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.threads import each_on_one_thread
@@ -58,10 +59,9 @@ class FittedJK:
         self.exchange_blocks, self.coulomb_blocks = (
             2 * max(1, round(share * len(widths) / 2)) for share in (EXCHANGE_SHARE, COULOMB_SHARE)
         )
-        strength = None
-        if len(kept) >= LEAST_FOR_WEAK_PAIRS:
-            strength = magnification(orthonormal_basis(mol.intor_symmetric("int1e_ovlp"))) / WEAK_PAIR**0.5
-        pairs = SignificantPairs(mol, auxiliary, PAIR_THRESHOLD, strength, SLAB)
+        magnified = magnification(orthonormal_basis(mol.intor_symmetric("int1e_ovlp")))
+        weak_below = WEAK_PAIR * (len(kept) >= LEAST_FOR_WEAK_PAIRS)
+        pairs = SignificantPairs(mol, auxiliary, PAIR_THRESHOLD, magnified, weak_below, SLAB)
         self.pair_of = pairs.pair_of
         self.shells = []  # each shell's AOs μ, their partners κ, and the pair of each (κ, μ)
         for first, end in pairwise(mol.ao_loc_nr()):
@@ -93,7 +93,9 @@ class FittedJK:
     def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
         """The memory needed on one thread with every block on disk."""
         metric = 8 * int(auxiliary.nao) ** 2
-        return max(4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary, int(mol.nao) ** 2 * 4 // 5))
+        return max(
+            4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary, 2 * count_pairs(mol, PAIR_THRESHOLD))
+        )
 
     def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         density = self._packed(orbitals @ orbitals.T)

@@ -12,6 +12,7 @@ from mlcc_core.basis.products import Products, function_charges, in_slabs, produ
 from mlcc_core.model.records import Array
 
 PRIMITIVE_SHARE = 1e-3  # of the pairs' threshold, below which a product of primitives is left out
+HARMLESS_MAGNIFICATION = 100  # of a pair
 
 
 class Slab(NamedTuple):
@@ -24,26 +25,36 @@ class Slab(NamedTuple):
 class SignificantPairs:
     """Those whose √(μν|μν) exceeds `threshold`. `pair_of` numbers each (μ, ν), with −1 for the others.
 
-    The first `n_strong` are those where that, times any `strength` of both AOs, reaches 1.
+    A pair that is left out keeps the attraction of the nuclei without the repulsion of the electrons. Nearly
+    dependent AOs magnify that error until it binds spurious orbitals, so their threshold falls with their
+    `magnification`. The first `n_strong` pairs are those whose magnified bound reaches `weak_below`.
     """
 
     def __init__(
-        self, mol: gto.Mole, auxiliary: gto.Mole, threshold: float, strength: Array | None, slab: int
+        self,
+        mol: gto.Mole,
+        auxiliary: gto.Mole,
+        threshold: float,
+        magnification: Array,
+        weak_below: float,
+        slab: int,
     ) -> None:
         self._families = families_of(mol)
         self._functions = function_charges(families_of(auxiliary), np.arange(auxiliary.nao))
         shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
         bounds = schwarz_bounds(mol)[shell][:, shell]
-        mu, nu = np.nonzero(np.tril(bounds > threshold))
-        is_weak = (
-            np.zeros(len(mu), bool) if strength is None else self._weak(mu, nu, bounds[mu, nu], strength)
-        )
+        of_shells = np.maximum.reduceat(magnification, mol.ao_loc_nr()[:-1])[shell]
+        weights = np.maximum(1, np.outer(of_shells, of_shells) / HARMLESS_MAGNIFICATION)
+        mu, nu = np.nonzero(np.tril(bounds * weights > threshold))
+        is_weak = self._largest(mu, nu, bounds[mu, nu] * magnification[mu] * magnification[nu]) < weak_below
         self.size, self.n_strong = len(mu), int(np.count_nonzero(~is_weak))
         self.pair_of = np.full((mol.nao, mol.nao), -1, dtype=np.int32)
         self.slabs: list[Slab] = []
         for weak in np.unique(is_weak).tolist():
             first, second = mu[is_weak == weak], nu[is_weak == weak]
-            products = products_of(self._families, first, second, PRIMITIVE_SHARE * threshold)
+            products = products_of(
+                self._families, first, second, PRIMITIVE_SHARE * threshold, weights[first, second]
+            )
             order, slabs = in_slabs(products, slab)
             first, second = first[order], second[order]
             start = weak * self.n_strong
@@ -51,12 +62,12 @@ class SignificantPairs:
             for rows, batches in slabs:
                 self.slabs.append(Slab(slice(start + rows.start, start + rows.stop), weak, products, batches))
 
-    def _weak(self, mu: Array, nu: Array, bounds: Array, strength: Array) -> Array:
-        """The pairs of two families are all weak or all strong, since they are computed together."""
+    def _largest(self, mu: Array, nu: Array, bounds: Array) -> Array:
+        """Among the pairs of the same two families, which are computed together."""
         family = self._families.family_of
         largest = np.zeros((len(self._families.kinds),) * 2)
-        np.maximum.at(largest, (family[mu], family[nu]), bounds * strength[mu] * strength[nu])
-        return np.maximum(largest, largest.T)[family[mu], family[nu]] < 1
+        np.maximum.at(largest, (family[mu], family[nu]), bounds)
+        return np.maximum(largest, largest.T)[family[mu], family[nu]]
 
     def integrals(self, slab: Slab) -> Array:
         """(μν|P). The metric would magnify an error that differs between the P, so none is screened."""

@@ -12,6 +12,7 @@ import numpy as np
 from mlcc_core.model.records import Array
 
 CLIMB = 1e-2  # hartree above the lowest energy so far, after which DIIS may end on a saddle
+SETTLING_ITERATIONS = 4  # in which even an easy SCF may overshoot
 SINGLE_PRECISION_NOISE = (
     2e-7  # of a single-precision gradient, per unit of the largest AO coefficient in the basis
 )

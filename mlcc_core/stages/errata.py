@@ -29,9 +29,24 @@ def _froze_by_order(options: ReferenceOptions, cluster: Cluster) -> bool:
     return levels_may_cross(cluster)
 
 
+def _lost_diffuse_pairs(options: ReferenceOptions, cluster: Cluster) -> bool:
+    """From 16 carbon atoms with diffuse functions on, the error reached a tenth of a hartree."""
+    atoms = zip(cluster.elements, cluster.basis, cluster.atoms_in("frozen"), strict=True)
+    bases = [basis for element, basis, frozen in atoms if element == "C" and not frozen]
+    if options.algorithm != "fast" or len(bases) < 16:
+        return False
+    from mlcc_core.basis.molecule import build_atom
+
+    carbons = {basis: build_atom("C", basis, "", False) for basis in set(bases)}
+    widest = {basis: min(min(atom.bas_exp(k)) for k in range(atom.nbas)) for basis, atom in carbons.items()}
+    return sum(widest[basis] < 0.08 for basis in bases) >= 16
+
+
 ERRATA = [
     # The frozen core was the lowest orbitals, among which another element's valence can lie.
     Erratum("core_by_character", "reference", _froze_by_order),
+    # Nearly dependent AOs magnified the fit's neglected pairs, which could bind spurious orbitals.
+    Erratum("magnified_pairs", "reference", _lost_diffuse_pairs),
     # An active space that was sized by a tolerance could lack a state, or miss the tolerance.
     Erratum("sized_by_tolerance", "partition", lambda options, cluster: options.tolerance_ev is not None),
 ]

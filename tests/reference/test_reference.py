@@ -4,6 +4,7 @@ import tempfile
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from helpers.clusters import (
     ACCEPTOR,
     DONOR,
@@ -19,6 +20,7 @@ from pyscf import ao2mo, df, gto, qmmm, scf
 from scipy.linalg import eigh, null_space
 
 from mlcc_core.basis.molecule import build_mole
+from mlcc_core.basis.orthonormal import magnification, orthonormal_basis
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.options import ReferenceOptions
 from mlcc_core.model.result import HARTREE_EV
@@ -28,6 +30,7 @@ from mlcc_core.scf.atoms import atomic_density
 from mlcc_core.scf.auxiliary import auxiliary_mole
 from mlcc_core.scf.exact import ExactJK
 from mlcc_core.scf.fitted import FittedJK
+from mlcc_core.scf.pairs import SignificantPairs
 
 SITES = [(3.0, 0.5, 0.2, -0.8), (3.6, 1.2, 0.1, 0.4), (-2.5, -2.0, 1.0, 0.7)]
 IODIDE = "I 0 0 0; H 0 0 1.61"
@@ -171,6 +174,14 @@ def test_diis_keeps_the_precision_that_the_drafts_have_reached(monkeypatch):
 def test_drafts_do_not_lead_to_a_saddle_point(monkeypatch, atoms):
     drafted, plain = with_and_without_drafts(monkeypatch, cluster_of(atoms, basis="6-31g"))
     assert drafted.energy == pytest.approx(plain.energy, abs=1e-7)
+
+
+def test_neglected_pairs_bind_no_orbital_among_nearly_dependent_functions():
+    mol = gto.M(atom=str(ROOT / "data/coumarin_153.xyz"), basis="aug-cc-pvdz")
+    basis = orthonormal_basis(mol.intor_symmetric("int1e_ovlp"))
+    pairs = SignificantPairs(mol, mol, fitted.PAIR_THRESHOLD, magnification(basis), 0.0, fitted.SLAB)
+    unscreened = basis.T @ (mol.intor_symmetric("int1e_nuc") * (pairs.pair_of < 0)) @ basis
+    assert 0 < np.linalg.norm(unscreened, 2) < 5e-3
 
 
 def singlets_ev(mol, reference):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 from helpers.studies import CHAIN, SYSTEM, TINY, compute, frame_text, pending, planned, run_job, write_inputs
 
 from mlcc_core.model import options
@@ -15,9 +16,11 @@ from mlcc_core.model.records import Cluster
 from mlcc_core.model.status import UNFINISHED
 from mlcc_core.reproduce.cases import Case
 from mlcc_core.reproduce.plan import case_key
+from mlcc_core.settings.method import load_method
 from mlcc_core.stages import errata, keys
 from mlcc_core.stages.errata import Erratum
 from mlcc_core.stages.keys import FIRST_FIELDS, LEFT_OUT_AT, fingerprint_of, store_key
+from mlcc_core.stages.snapshot import cut_geometry
 from mlcc_core.storage import store
 
 SIZED = TINY | {"model": "mlcc2", "orbitals": {"tolerance_ev": 0.5}}
@@ -104,6 +107,21 @@ def study(finished, tmp_path):
 def test_an_erratum_repeats_only_what_it_corrects(study, monkeypatch, stage, applies, expected):
     monkeypatch.setattr(errata, "ERRATA", [*errata.ERRATA, Erratum("test", stage, applies)])
     assert pending(study, methods=[TINY]) == expected
+
+
+@pytest.mark.parametrize(
+    ("molecule", "keys", "applies"),
+    [
+        ("coumarin_153", {"basis": "6-31+g*"}, True),
+        ("coumarin_153", {"basis": "cc-pvtz"}, False),
+        ("coumarin_153", {"basis": "aug-cc-pvdz", "reference": {"algorithm": "exact"}}, False),
+        ("pna", {"basis": "aug-cc-pvdz"}, False),
+    ],
+)
+def test_only_large_molecules_with_diffuse_functions_lost_pairs(molecule, keys, applies):
+    method = load_method({"model": "cc2"} | keys)
+    cluster = cut_geometry({"trajectory": str(ROOT / f"data/{molecule}.xyz")}, 0, method)
+    assert ("magnified_pairs" in errata.errata_of(method.resolved, cluster).get("reference", [])) == applies
 
 
 def test_an_erratum_reaches_the_pilots_and_the_checkpoints(study, monkeypatch):
