@@ -18,6 +18,7 @@ from mlcc_core.solvers.ritz import capacity
 from mlcc_core.storage.scratch import Scratch
 
 MOST_TRIALS = 8  # more vectors in one pass gain nothing
+LITTLE = 150 * memory.MB
 # The least residuals that numbers kept in single precision are trusted with
 SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 EFFICIENCY = 0.7  # of these products, against that of large square matrices
@@ -43,8 +44,8 @@ class Workspace:
 
     @property
     def trials(self) -> int:
-        """The trial vectors of one pass: as many as add a third to the memory."""
-        return min(MOST_TRIALS, 1 + self._excited_states() // (3 * self._per_trial()))
+        """The trial vectors of one pass: as many as add a third to the memory, or little."""
+        return min(MOST_TRIALS, 1 + max(self._excited_states() // 3, LITTLE) // self._per_trial())
 
     @property
     def approximates(self) -> bool:
