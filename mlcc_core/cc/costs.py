@@ -123,7 +123,9 @@ class Workspace:
         """Its vectors in their own precision, and a block of its integrals."""
         outer, v = self.space.n_occupied + self.space.v_t, self.space.v
         vectors = (8 if self.precise else 4) * outer * v * self.ladder_functions
-        return vectors + min(2 * max(ladder.BLOCK_BYTES, 8 * ladder.LEAST_ROWS * v**2), 4 * outer**2 * v**2)
+        return vectors + min(
+            2 * max(ladder.BLOCK_BYTES, self._in_precision(8 * ladder.LEAST_ROWS * v**2)), 4 * outer**2 * v**2
+        )
 
     @property
     def ladder_functions(self) -> int:
