@@ -114,7 +114,8 @@ def paper_rankings(
     for workspace in others:
         calculation.turn_to(workspace)
         chosen.append(_numbered_states(calculation, spins[1], warnings))
-    return rank_orbitals(reference, calculation.vectors, States.joined(chosen), core, options)
+    dressed = calculation.vectors.dressed(calculation.ground.t1)
+    return rank_orbitals(reference, dressed, States.joined(chosen), core, options)
 
 
 def _numbered_states(calculation: Calculation, options: PartitionOptions, warnings: list[str]) -> States:

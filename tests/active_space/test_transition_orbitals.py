@@ -135,3 +135,24 @@ def test_a_large_molecule_s_orbitals_give_the_energy_of_the_paper_s(monkeypatch)
     monkeypatch.setattr(densities, "WHOLE_SUM_SINGLES", 0)
     monkeypatch.delattr(densities, "_whole_sums")
     assert calculate(formaldehyde, method).excitation_energies_ev == pytest.approx(papers, abs=0.01)
+
+
+def test_the_doubles_of_cntos_have_the_transformed_integrals():
+    """The energies are those of eT 1.9.13's test `plot_orbitals_mlccsd_cnto_es`."""
+    ammonia = "N 3.605107 -1.159736 1.853888; H 4.354463 -0.851984 1.260305; H 2.89694 -0.439046 1.848747"
+    ammonia += "; H 4.022885 -1.256067 2.755356"
+    water = "O 1.588976 -3.168429 6.601626; H 1.311925 -3.23559 5.652615; H 2.350015 -2.56745 6.566592"
+    method = {
+        "model": "mlccsd",
+        "levels": ["ccs", "ccsd"],
+        "states": 1,
+        "oscillator_strengths": False,
+        "regions": {"ccs": {"atoms": [5, 6, 7]}, "hf": {"atoms": "all"}},
+        "orbitals": {"type": "cnto", "states": [1], "ccsd": {"occupied": 2, "virtual": 4}},
+        "integrals": {"mo_screening": False},
+        "reference": {"algorithm": "exact", "localization": "cholesky"},
+        "thresholds": {"scf": 1e-9, "cholesky": 1e-10, "ground_state": 1e-9, "excited_state": 1e-8},
+    }
+    result = calculate(gto.M(atom=f"{ammonia}; {water}", basis="6-31g", cart=True, verbose=0), method)
+    assert result.correlation_energy_hartree == pytest.approx(-0.03903346425, abs=1e-7)
+    assert result.excitation_energies_hartree == pytest.approx([0.305704042349], abs=1e-7)
