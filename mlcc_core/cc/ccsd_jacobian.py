@@ -17,7 +17,7 @@ from mlcc_core.cc.ccsd_singles import SinglesTerms
 from mlcc_core.cc.doubles import StoredDoubles
 from mlcc_core.cc.jacobian import SharedTerms
 from mlcc_core.cc.ladder import CompressedIndex, Ladder
-from mlcc_core.cc.sliced import Sliced, slices
+from mlcc_core.cc.sliced import Sliced, ring_rows, slices
 from mlcc_core.cc.tensors import contract, exchanged, spin_adapted, spin_adapted_block, symmetrised
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.stopwatch import part
@@ -34,16 +34,16 @@ class CCSDJacobian:
         L_ki = np.ascontiguousarray(shared.L_oo[i, : s.o])  # as [i,k,J]
         L_ov = np.ascontiguousarray(shared.L_ov[..., :-1])
         index = CompressedIndex(s, L_vv, L_ov, L_ki)
-        L_vv = index(L_vv)
+        L_vv, indexed_ki = index(L_vv), index(L_ki)
         self.Z = shared.L_vo[i, a] + StoredDoubles(self.x2).times(L_ov)[i, a]
-        self._store_doubles_terms(L_ki, L_ov, lambda i: contract("ikJ,acJ->iakc", index(L_ki[i]), L_vv))
-        self.singles_terms = SinglesTerms(shared.vectors, index, index(L_ki), L_vv, self.x2, self.x_klab)
+        self._store_doubles_terms(L_ki, L_ov, lambda i: contract("ikJ,acJ->iakc", indexed_ki[i], L_vv))
+        self.singles_terms = SinglesTerms(shared.vectors, index, indexed_ki, L_vv, self.x2, self.x_klab)
         self.ladder = Ladder(L_vv, shared.vectors.scratch)
 
     def _store_doubles_terms(self, L_ki: Array, L_ov: Array, g_kiac: Callable[[slice], Array]) -> None:
         """The intermediates that multiply r."""
         s, a, x2, keep = self.space, self.a, self.x2, self.shared.vectors.scratch.keep
-        holes, rows = slices(s.o, s.o * s.v**2), slices(s.o_t, s.v_t * s.o * s.v)
+        holes, rows = slices(s.o, s.o * s.v**2), ring_rows(s)
         self.g_klcd = Sliced(lambda k: contract("kcJ,ldJ->klcd", L_ov[k], L_ov), holes, keep)  # (kc|ld)
         self.x_klab = Sliced(lambda k: x2[k, a, :, a].swapaxes(1, 2), holes, keep)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlcc_core.cc import ladder
 from mlcc_core.cc.ladder import CompressedIndex
-from mlcc_core.cc.sliced import Sliced, slices
+from mlcc_core.cc.sliced import Sliced, ring_rows
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, contract, exchanged
 from mlcc_core.cc.vectors import Vectors
@@ -34,7 +34,7 @@ class SinglesTerms:
         s = self.space = vectors.space
         i, a = self.i, self.a = slice(0, s.o_t), slice(0, s.v_t)
         self.L_ki, self.L_vv, self.x_klab = L_ki, L_vv, x_klab
-        self._rows = slices(s.o_t, s.v_t * s.o * s.v)
+        self._rows = ring_rows(s)
         self.direct = Sliced(lambda j: x2[j, a], self._rows)
         self.swapped = Sliced(lambda j: exchanged(x2)[j, a], self._rows)
 

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from mlcc_core.cc.doubles import PerturbativeDoubles, StoredDoubles
 from mlcc_core.cc.ladder import CompressedIndex, RunningLadder
 from mlcc_core.cc.preconditioner import Preconditioner, SingleHoleStates
-from mlcc_core.cc.sliced import Sliced, slices
+from mlcc_core.cc.sliced import Sliced, ring_rows, slices
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.spin import SINGLET, Spin
 from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted_block
@@ -135,7 +135,7 @@ class Residual:
     def _doubles_residual(self, t1: Array, x2: Array, L_oo: Array, Z: Array, fock: Array) -> Array:
         """The CCSD doubles residual for i ≥ j. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
         s, dtype = self.space, x2.dtype
-        j, a, rows = slice(0, s.o_t), slice(0, s.v_t), slices(s.o_t, s.v_t * s.o * s.v)
+        j, a, rows = slice(0, s.o_t), slice(0, s.v_t), ring_rows(s)
         particle = np.hstack([-t1[:, a].T, np.eye(s.v_t)]).astype(dtype)  # ã = Σ particle[a,p] p
         L_ki = np.ascontiguousarray(L_oo[j, : s.o])  # as [i,k,J]
         x_exchanged = Sliced(lambda i: exchanged(x2)[i, a].copy(), rows)

@@ -93,21 +93,21 @@ class RunningLadder:
 
     def update(self, doubles: Array) -> None:
         self._holes, parts = len(doubles), _split([doubles], False)
-        if self._dtype == np.float64 or not self._parts:
+        if not self._parts:
             results = self._ladder.of_parts([part.astype(self._dtype, copy=False) for part in parts])
         else:
             changes = [(part - self._parts.pop(0)()).astype(self._dtype) for part in parts]
             results = self._ladder.of_parts(changes)
             del changes
             results = [np.add(results.pop(0), self._results.pop(0)(), dtype=np.float64) for _ in parts]
-        self._parts, self._results = ([self._scratch.keep(x) for x in each] for each in (parts, results))
+        if self._dtype != np.float64:
+            self._parts = [self._scratch.keep(part) for part in parts]
+        self._results = [self._scratch.keep(result) for result in results]
 
     def pairs(self) -> Iterator[tuple[int, int, Array]]:
         """W[i,:,j,:] of the last doubles, for i ≥ j."""
-        (plus, minus), (in_plus, in_minus) = (
-            (fetch() for fetch in self._results),
-            _hole_pairs(self._holes, False),
-        )
+        plus, minus = (fetch() for fetch in self._results)
+        in_plus, in_minus = _hole_pairs(self._holes, False)
         place, sign = triangle_places(self._outer), np.sign(np.subtract(*np.indices((self._outer,) * 2)))
         for (i, j), row in in_plus.items():
             yield i, j, plus[row].take(place) + (sign * minus[in_minus[i, j]].take(place) if i > j else 0)

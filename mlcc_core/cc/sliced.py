@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, contract
 from mlcc_core.model.records import Array
 from mlcc_core.storage.scratch import Fetch
@@ -14,6 +15,11 @@ SLICE_NUMBERS = 2**25
 
 def slices(length: int, numbers_each: int) -> list[slice]:
     return batches(length, SLICE_NUMBERS // max(1, numbers_each))
+
+
+def ring_rows(space: Space) -> list[slice]:
+    """Of i in T, for a tensor [i,a,k,c] with a in T and k and c in S."""
+    return slices(space.o_t, space.v_t * space.o * space.v)
 
 
 class Sliced:

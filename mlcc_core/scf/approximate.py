@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlcc_core.model.records import Array
+from mlcc_core.scf.atoms import compressed
 from mlcc_core.scf.problem import CLIMB, SETTLING_ITERATIONS, Determinant, Problem
 from mlcc_core.solvers.diis import DIIS
 
@@ -33,8 +34,7 @@ def first_orbitals(problem: Problem, density_factor: Array) -> Array:
     """From a density that need not be idempotent, relaxed under its remainder where there is one."""
     if not problem.jk.has_approximation:
         return problem.aufbau(density_factor)
-    vectors, values, _ = np.linalg.svd(density_factor, full_matrices=False)
-    density_factor = (vectors * values)[:, values > LEAST_COLUMN]
+    density_factor = compressed(density_factor, LEAST_COLUMN)
     remainder = problem.remainder(density_factor, single_precision=True)
     approximate = problem.hamiltonian + problem.two_electron(density_factor, True, "approximate")
     orbitals = np.linalg.eigh(problem.basis.T @ approximate @ problem.basis + remainder)[1]

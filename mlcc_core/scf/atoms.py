@@ -88,7 +88,7 @@ def free_atom(element: str, basis: str, ecp: str, cartesian: bool) -> FreeAtom:
         if np.abs(commutator).max() < 1e-9:
             energies = np.einsum("smp,smn,snp->p", orbitals, built, orbitals) / 2
             n_core = count_core(atom, np.array([True]))
-            return FreeAtom(_compress(np.hstack(factors) / np.sqrt(2)), orbitals[0], energies, n_core)
+            return FreeAtom(compressed(np.hstack(factors) / np.sqrt(2)), orbitals[0], energies, n_core)
         if iteration < 3:
             # The bare nucleus is so poor a start that heavy atoms overshoot from it.
             fock = built if iteration == 0 else (fock + built) / 2
@@ -128,7 +128,7 @@ def _lowest(fock: Array, space: Array, occupations: Array) -> Array:
     return space @ np.linalg.eigh(space.T @ fock @ space)[1][:, : occupations.shape[1]]
 
 
-def _compress(factor: Array) -> Array:
-    """A factor of the same density with independent columns."""
+def compressed(factor: Array, least: float = 1e-7) -> Array:
+    """A factor of the same density with independent columns, without those shorter than `least`."""
     left, values, _ = np.linalg.svd(factor, full_matrices=False)
-    return (left * values)[:, values > 1e-7]
+    return (left * values)[:, values > least]
