@@ -8,7 +8,7 @@ import numpy as np
 
 from mlcc_core.cholesky.costs import chunk_shape, is_compact
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.prefetch import one_ahead
+from mlcc_core.runtime.prefetch import each_read
 from mlcc_core.storage.chunked import ChunkedArray
 from mlcc_core.storage.rounded import RoundedArray
 
@@ -58,5 +58,5 @@ def _strips(source: Any) -> Iterator[tuple[slice, Array]]:
     """All vectors, for one chunk's orbital pairs at a time."""
     (count, n_pairs), width = source.shape, chunk_shape(*source.shape)[1]
     strips = [slice(first, min(first + width, n_pairs)) for first in range(0, n_pairs, width)]
-    each: Any = one_ahead if is_compact(count, math.isqrt(2 * n_pairs)) else map
-    return each(lambda pairs: (pairs, source[:, pairs]), strips)
+    compact = is_compact(count, math.isqrt(2 * n_pairs))
+    return each_read(lambda pairs: (pairs, source[:, pairs]), strips, ahead=compact)

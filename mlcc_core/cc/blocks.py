@@ -16,7 +16,7 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, lower_rows, mirrored
 from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.prefetch import one_ahead
+from mlcc_core.runtime.prefetch import each_read
 from mlcc_core.storage.rounded import RoundedArray
 from mlcc_core.storage.scratch import Fetch, Scratch
 
@@ -76,7 +76,7 @@ def _packed_blocks(source: Any, n: int, dtype: DTypeLike, compact: bool) -> Iter
     chunk = getattr(source, "chunks", (1,))[0]
     step = chunk * max(1, most // chunk)
     firsts = range(0, count, step)
-    chunks = (one_ahead if compact else map)(lambda first: source[first : first + step], firsts)
+    chunks = each_read(lambda first: source[first : first + step], firsts, ahead=compact)
     for first, packed in zip(firsts, chunks, strict=True):
         for rows in batches(len(packed), most):
             yield slice(first + rows.start, first + rows.stop), packed[rows].astype(dtype, copy=False)

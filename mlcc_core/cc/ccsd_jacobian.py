@@ -37,7 +37,7 @@ class CCSDJacobian:
         L_vv, indexed_ki = index(L_vv), index(L_ki)
         self.Z = shared.L_vo[i, a] + StoredDoubles(self.x2).times(L_ov)[i, a]
         self._store_doubles_terms(L_ki, L_ov, lambda i: contract("ikJ,acJ->iakc", indexed_ki[i], L_vv))
-        self.singles_terms = SinglesTerms(shared.vectors, index, indexed_ki, L_vv, self.x2, self.x_klab)
+        self.singles_terms = SinglesTerms(shared, index, indexed_ki, L_vv, self.x2, self.x_klab)
         self.ladder = Ladder(L_vv, shared.vectors.scratch)
 
     def _store_doubles_terms(self, L_ki: Array, L_ov: Array, g_kiac: Callable[[slice], Array]) -> None:

@@ -11,11 +11,11 @@ If the first is too large to keep, each product contracts R with the vectors L[J
 import numpy as np
 
 from mlcc_core.cc import ladder
+from mlcc_core.cc.jacobian import SharedTerms
 from mlcc_core.cc.ladder import CompressedIndex
 from mlcc_core.cc.sliced import Sliced, ring_rows
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, contract, exchanged
-from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
 
 MOST_KEPT = 2 * 10**9  # numbers of W[D,a,j,b]
@@ -29,10 +29,11 @@ class SinglesTerms:
     """L_ki[i,k,J] and L_vv[a,c,J] are over the `index`."""
 
     def __init__(
-        self, vectors: Vectors, index: CompressedIndex, L_ki: Array, L_vv: Array, x2: Array, x_klab: Sliced
+        self, shared: SharedTerms, index: CompressedIndex, L_ki: Array, L_vv: Array, x2: Array, x_klab: Sliced
     ) -> None:
-        s = self.space = vectors.space
-        i, a = self.i, self.a = slice(0, s.o_t), slice(0, s.v_t)
+        s = self.space = shared.space
+        self.i, self.a = slice(0, s.o_t), slice(0, s.v_t)
+        vectors, a = shared.vectors, self.a
         self.L_ki, self.L_vv, self.x_klab = L_ki, L_vv, x_klab
         self._rows = ring_rows(s)
         self.direct = Sliced(lambda j: x2[j, a], self._rows)
@@ -42,10 +43,8 @@ class SinglesTerms:
         g_kiKc = contract("KcJ,ikJ->Kikc", L_Kc, L_ki)
         self.W_Kijb = np.ascontiguousarray(self.direct.contract("jbkc,Kikc->Kijb", g_kiKc))
         self.W_Kijb += self.swapped.contract("ibkc,Kjkc->Kijb", g_kiKc)
-        x_ijcd = np.ascontiguousarray(x2[i, :, i].swapaxes(1, 2))
-        for W, row in zip(self.W_Kijb, L_Kc, strict=True):
-            W -= contract("jidc,bdc->ijb", x_ijcd, contract("bdJ,cJ->bdc", L_vv, row))
-        del L_Kc, g_kiKc, x_ijcd
+        self.W_Kijb -= shared.ground.mixed_ladder
+        del L_Kc, g_kiKc
 
         self.L_Dk, self.W_Dajb = index(vectors.gather(s.active_occupied, s.virtual, transposed=True)), None
         if keeps_particle_term(s):

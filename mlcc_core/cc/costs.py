@@ -169,6 +169,7 @@ class Workspace:
         if s.has_ccsd_level:  # once the CC2 guess is made
             size = (3 + 2 * s.has_cc2_level + 10 * self.spin.triplet) * self._four_index + 6 * self._slice
             size += (most_followed(self.states) + 3 * self.states - 7) * self._vector // 4 + self._three_index
+            size += 16 * s.n_occupied * s.o_t**2 * s.v_t  # the mixed ladder, and the intermediate made of it
             held = max(held, self._ladder + self._in_precision(size))
         return held + (3 * self.states + 8) * self._square
 
@@ -241,7 +242,6 @@ def count_operations(
         total += (2.2 * ground_digits + 3 * max(1, ground_digits - 5)) * iteration + 1.3 * ladder_integrals
         particles = n_v * ccsd_singles.keeps_particle_term(s)
         intermediates = ladder_integrals + 2 * particles * s.v_t * s.o * s.v * (J + 2 * s.o_t * s.v_t)
-        intermediates += 2 * n_o * s.v_t * s.v**2 * (workspace.ladder_functions + s.o_t**2)
         search = 2 * most_followed(k) * cc2_product + intermediates + most_followed(k) * ccsd_product
         states = 4 * excited_steps * ccsd_product
     elif s.has_doubles:

@@ -28,6 +28,7 @@ class GroundState:
     t1: Array
     x2: Array | None  # on S; None without a CCSD level, when they follow from t1
     effective_fock: Array
+    mixed_ladder: Array | None = None  # Σ (Kc|bd) x[i,c,j,d] as [K,i,j,b], which CCSD's Jacobian needs too
 
 
 class Residual:
@@ -109,11 +110,23 @@ class Residual:
         """That of the last call."""
         last = self._last
         if last.x2 is not None:
-            last = replace(last, x2=last.x2.astype(self.vectors.dtype, copy=False))
+            x2 = last.x2.astype(self.vectors.dtype, copy=False)
+            last = replace(last, x2=x2, mixed_ladder=self._mixed_ladder(last.t1))
         if not last.t1.any():
             return last
         (field,), _ = self.vectors.dressed(last.t1).respond(last.t1[None], self.space.n_virtual)
         return replace(last, effective_fock=last.effective_fock + field)
+
+    def _particles(self, t1: Array) -> Array:
+        """The X₁-transformed virtual orbitals of T, over the rows p of the ladder."""
+        return np.hstack([-t1[:, : self.space.v_t].T, np.eye(self.space.v_t)])
+
+    def _mixed_ladder(self, t1: Array) -> Array:
+        s, particle = self.space, self._particles(t1)
+        mixed = np.empty((s.n_occupied, s.o_t, s.o_t, s.v_t), self.vectors.dtype)
+        for i, j, W in self.ladder.pairs():
+            mixed[:, i, j], mixed[:, j, i] = W[s.occupied] @ particle.T, W.T[s.occupied] @ particle.T
+        return mixed
 
     def _all_doubles(self, amplitudes: Array, L_vo: Array) -> Array:
         """x on S: the unknowns on T, and elsewhere the CC2 doubles of S in its semicanonical basis."""
@@ -136,7 +149,7 @@ class Residual:
         """The CCSD doubles residual for i ≥ j. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
         s, dtype = self.space, x2.dtype
         j, a, rows = slice(0, s.o_t), slice(0, s.v_t), ring_rows(s)
-        particle = np.hstack([-t1[:, a].T, np.eye(s.v_t)]).astype(dtype)  # ã = Σ particle[a,p] p
+        particle = self._particles(t1).astype(dtype)
         L_ki = np.ascontiguousarray(L_oo[j, : s.o])  # as [i,k,J]
         x_exchanged = Sliced(lambda i: exchanged(x2)[i, a].copy(), rows)
         u2 = Sliced(lambda i: spin_adapted_block(x2[i])[:, a], rows)

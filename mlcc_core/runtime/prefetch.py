@@ -8,8 +8,11 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 
-def one_ahead(read: Callable[[Item], Value], items: Iterable[Item]) -> Iterator[Value]:
-    """As `map`. Each value is made on another thread while the caller works on the one before."""
+def each_read(read: Callable[[Item], Value], items: Iterable[Item], ahead: bool) -> Iterator[Value]:
+    """As `map`. With `ahead`, another thread makes each value while the caller works on the one before."""
+    if not ahead:
+        yield from map(read, items)
+        return
     with ThreadPoolExecutor(1) as pool:
         pending = []
         for item in items:
