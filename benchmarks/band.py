@@ -9,9 +9,8 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from run import DATA
+from run import CASES, DATA
 
-MEMORY = 6 * 10**9
 CONTACT_ANGSTROM = 2.0
 SOLVENTS = {"pna": "water", "coumarin_153": "methanol"}
 
@@ -67,7 +66,9 @@ def compute(case: str, folder: Path, is_pilot: bool) -> dict:
     home.stores.mkdir()
     snapshot.write(first.store, cluster, first.key)
     for job in jobs:
-        import_module(f"mlcc_core.stages.{job.name}").run(**job.arguments(False), memory=MEMORY)
+        import_module(f"mlcc_core.stages.{job.name}").run(
+            **job.arguments(False), memory=10**6 * CASES[f"{case}_band"].memory_mb
+        )
     return store.read(jobs[-1].store, Result).as_json()
 
 

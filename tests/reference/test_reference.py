@@ -135,22 +135,26 @@ def test_drafts_reach_the_same_orbitals_with_fewer_fock_matrices(monkeypatch):
     assert drafted.iterations < 0.6 * plain.iterations
 
 
-@pytest.mark.parametrize("threshold", [1e-6, 3e-7, 1e-7, 3e-8])
-def test_a_foreseen_gradient_holds_for_the_full_fock_matrix(monkeypatch, threshold):
-    found = []
+def test_a_foreseen_gradient_holds_for_the_full_fock_matrix(monkeypatch):
+    foreseen, built = [], []
 
-    def checked(problem, *arguments):
-        state, converged = approximate.approach(problem, *arguments)
-        found.append((state, problem.evaluate(state.orbitals)))
+    def checked(problem, orbitals, threshold, report):
+        state, converged = approximate.approach(
+            problem, orbitals, threshold, lambda state: built.append(state) or report(state)
+        )
+        if converged and state is not built[-1]:
+            foreseen.append((threshold, state, problem.evaluate(state.orbitals)))
         return state, converged
 
     monkeypatch.setattr(fitted, "BLOCK", 16)
     monkeypatch.setattr("mlcc_core.scf.convergence.approach", checked)
     cluster = cluster_of(WATER, DONOR, ACCEPTOR, basis="cc-pvdz")
-    build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=threshold), PLENTY)
-    state, full = found[-1]
-    assert full.error() < threshold
-    assert state.energy == pytest.approx(full.energy, abs=1e-9)
+    for threshold in (1e-6, 3e-7, 1e-7, 3e-8):
+        build_reference(cluster, ReferenceOptions(algorithm="fast", threshold=threshold), PLENTY)
+    assert foreseen
+    for threshold, state, full in foreseen:
+        assert full.error() < threshold
+        assert state.energy == pytest.approx(full.energy, abs=1e-9)
 
 
 def test_diis_keeps_the_precision_that_the_drafts_have_reached(monkeypatch):
