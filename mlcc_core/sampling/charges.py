@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from mlcc_core.basis.periodic_table import ATOMIC_NUMBERS
 from mlcc_core.model.arrays import BOHR_ANGSTROM
 from mlcc_core.model.records import Array
-from mlcc_core.sampling.quantum import PointCharges
+from mlcc_core.sampling.kohn_sham import PointCharges
 
 RESP_SHELLS = (1.4, 1.6, 1.8, 2.0)  # times the van der Waals radii, at one point per Å²
 RESP_STRENGTH, RESP_WIDTH = 0.0005, 0.1

@@ -27,8 +27,9 @@ from mlcc_core.sampling.fitting import (
     with_rest_geometry,
 )
 from mlcc_core.sampling.forcefield import Terms, evaluate
+from mlcc_core.sampling.kohn_sham import KohnSham, PointCharges
 from mlcc_core.sampling.molecule import ELSEWHERE, symmetry_classes
-from mlcc_core.sampling.quantum import PointCharges, Theory
+from mlcc_core.sampling.quantum import Theory
 
 HARTREE_KJ = constants.value("Hartree energy") * constants.Avogadro / 1000
 E_ANGSTROM_DEBYE = constants.e * constants.angstrom * constants.c * 1e21
@@ -52,9 +53,9 @@ class Solute:
             )
         minimum = {"positions": positions, "charges": self._charges(scf, positions)}
         if not screening:
-            minimum["gradient"] = quantum.gradient(scf)
+            minimum["gradient"] = scf.gradient()
         terms, classes = replace(self.sage, charges=minimum["charges"].tolist()), symmetry_classes(self.mol)
-        lowest = scf.e_tot
+        lowest = scf.energy
         del scf
         scans = {
             f"twist{number}": twisted(terms, positions / 10, atoms, classes)
@@ -64,7 +65,7 @@ class Solute:
             scans[f"lift{number}"] = [lifted(positions / 10, atoms)]
         for name, moved in scans.items():
             geometries = np.array([positions, *(10 * geometry for geometry in moved)])
-            energies = [self.theory.solve(geometry, screening).e_tot - lowest for geometry in geometries[1:]]
+            energies = [self.theory.solve(geometry, screening).energy - lowest for geometry in geometries[1:]]
             responses = [quantum.conductor_response(self.theory.molecule(x)) for x in geometries]
             minimum[f"geometries_{name}"] = geometries
             minimum[f"energies_{name}"] = HARTREE_KJ * np.array([0, *energies])
@@ -76,13 +77,13 @@ class Solute:
     ) -> Arrays:
         """The charges in the solvent's mean field, and the gradient less the force of that field on them."""
         # From a new guess, as after a restart: the last digits of the charges decide the frames.
-        scf = replace(self.theory, density=None).solve(positions, screening, field)
+        scf = replace(self.theory, orbitals=None).solve(positions, screening, field)
         charges = self._charges(scf, positions)
         if not with_gradient:
             return {"charges": charges}
         return {
             "charges": charges,
-            "gradient": quantum.gradient(scf) - field_gradient(positions, charges, field),
+            "gradient": scf.gradient() - field_gradient(positions, charges, field),
         }
 
     def fitted(
@@ -126,7 +127,7 @@ class Solute:
         centred = positions - np.average(positions, axis=0, weights=self.sage.masses)
         return float(E_ANGSTROM_DEBYE * np.linalg.norm(charges @ centred))
 
-    def _charges(self, scf: Any, positions: Array) -> Array:
+    def _charges(self, scf: KohnSham, positions: Array) -> Array:
         elements = self.theory.elements
         potential = quantum.potential(scf, resp_points(elements, positions))
         return resp_charges(elements, positions, potential, symmetry_classes(self.mol), self.theory.charge)

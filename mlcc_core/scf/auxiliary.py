@@ -27,6 +27,14 @@ def auxiliary_mole(cluster: Cluster, mol: gto.Mole, all_reached: bool = False, h
     reached = (
         correlated | within_reach(cluster.coordinates_angstrom, correlated & cluster.solute) | all_reached
     )
+    return fitting_mole(mol, reached, correlated, highest)
+
+
+def fitting_mole(
+    mol: gto.Mole, reached: Array | bool = False, correlated: Array | bool = False, highest: int = 99
+) -> gto.Mole:
+    """By default the functions serve the occupied orbitals alone."""
+    reached, correlated = (np.broadcast_to(atoms, mol.natm) for atoms in (reached, correlated))
     labels: dict[tuple[str, bool, bool], str] = {}
     atoms, basis = [], {}
     for atom in range(mol.natm):

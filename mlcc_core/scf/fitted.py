@@ -8,6 +8,7 @@ Any leading blocks are a fit in a smaller basis, and give an approximate G.
 """
 
 import logging
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -41,7 +42,8 @@ FITTED_TOGETHER = 3  # blocks
 class FittedJK:
     """G = 2J − K from fitted integrals. Blocks that exceed `available` bytes go to a temporary file.
 
-    `projections` and `potential_of` need `keep_metric`.
+    The projections, `coefficients` and `potential_of` need `keep_metric`. An `auxiliary` with an `omega`
+    gives the long-range part of the repulsion.
     """
 
     def __init__(
@@ -127,11 +129,25 @@ class FittedJK:
         parts = each_on_one_thread(
             lambda index: self.blocks.read(index).transposed_times(packed), indices, self.threads
         )
-        projections = np.zeros(self.auxiliary.nao)
-        projections[self.kept] = solve_triangular(
-            self._inverse, np.hstack(list(parts)), lower=True, check_finite=False
-        )
+        return self._over_functions(np.hstack(list(parts)))
+
+    def orbital_projections(self, orbitals: Array) -> Array:
+        """(P|ij), likewise."""
+        n = orbitals.shape[1]
+        return self._over_functions(np.vstack(list(self._factors(orbitals, lambda B: B)))).reshape(-1, n, n)
+
+    def _over_functions(self, fitted: Array) -> Array:
+        projections = np.zeros((self.auxiliary.nao, *fitted.shape[1:]))
+        projections[self.kept] = solve_triangular(self._inverse, fitted, lower=True, check_finite=False)
         return projections
+
+    def coefficients(self, projections: Array) -> Array:
+        """Of the fit that has these `projections` along its first index."""
+        assert self._inverse is not None
+        coefficients = np.zeros_like(projections)
+        fitted = np.tensordot(self._inverse, projections[self.kept], 1)
+        coefficients[self.kept] = np.tensordot(self._inverse.T, fitted, 1)
+        return coefficients
 
     def potential_of(self, coefficients: Array) -> Array:
         """The transpose of `projections`: Σ (μν|P) c_P."""
@@ -154,16 +170,24 @@ class FittedJK:
         return pairs[self.pair_of] * (self.pair_of >= 0)
 
     def integrals(self, orbitals: Array) -> Array:
-        orbitals = np.ascontiguousarray(orbitals, dtype=np.float32)
-        n = orbitals.shape[1]
+        parts = self._factors(orbitals.astype(np.float32), lambda B: B.T @ B)
+        return np.reshape(sum(parts), (orbitals.shape[1],) * 4)
 
-        def contract(index: int) -> Array:
-            half = self._half_transform(self.blocks.read(index).whole(np.float32), orbitals)
-            factor = (orbitals.T @ half).reshape(n, -1, n).swapaxes(0, 1).reshape(-1, n * n)
-            return factor.T @ factor
+    def exchange(self, orbitals: Array) -> Array:
+        def part(index: int) -> Array:
+            return self._exchange(self.blocks.read(index).whole(orbitals.dtype), orbitals)
 
-        parts = each_on_one_thread(contract, range(len(self.blocks.widths)), self.threads)
-        return np.reshape(sum(parts), (n,) * 4)
+        return np.asarray(sum(each_on_one_thread(part, range(len(self.blocks.widths)), self.threads)))
+
+    def _factors(self, orbitals: Array, use: Callable[[Array], Array]) -> Iterator[Array]:
+        """What `use` makes of each block's B[P, (i,j)]."""
+        orbitals, n = np.ascontiguousarray(orbitals), orbitals.shape[1]
+
+        def part(index: int) -> Array:
+            half = self._half_transform(self.blocks.read(index).whole(orbitals.dtype), orbitals)
+            return use((orbitals.T @ half).reshape(n, -1, n).swapaxes(0, 1).reshape(-1, n * n))
+
+        return each_on_one_thread(part, range(len(self.blocks.widths)), self.threads)
 
     def _exchange(self, block: Array, orbitals: Array) -> Array:
         """K_μν = Σ_Pi X_μPi X_νPi."""

@@ -41,6 +41,8 @@ class SignificantPairs:
     ) -> None:
         self._families = families_of(mol)
         self._functions = function_charges(families_of(auxiliary), np.arange(auxiliary.nao))
+        if auxiliary.omega:  # erf(ωr)/r is the repulsion of a Gaussian that is so much wider
+            self._functions.gaussians[:, 3] += auxiliary.omega**-2
         shell = np.repeat(np.arange(mol.nbas), np.diff(mol.ao_loc_nr()))
         bounds = schwarz_bounds(mol)[shell][:, shell]
         of_shells = np.maximum.reduceat(magnification, mol.ao_loc_nr()[:-1])[shell]

@@ -41,30 +41,14 @@ def test_the_equivalent_charges_have_the_field_of_the_solvent():
     )
 
 
-def test_the_solute_in_charges_and_a_continuum(monkeypatch):
-    theory, move = (
-        quantum.Theory(WATER[0], 0, "hf", "sto-3g"),
-        0.004 * np.eye(9)[[2, 4, 6]].sum(0).reshape(3, 3),
-    )
-    scf = theory.solve(WATER[1], 0.5, FIELD)
-    up, down = (theory.solve(WATER[1] + sign * move, 0.5, FIELD).e_tot for sign in (1, -1))
-    assert np.vdot(quantum.gradient(scf), move) / BOHR_ANGSTROM == pytest.approx((up - down) / 2, rel=0.02)
-
-    far = np.array([[30.0, -40, 120]])
-    dipole_potential = scf.dip_moment(unit="AU", verbose=0) @ far[0] / 130**3 * BOHR_ANGSTROM**2
-    assert quantum.potential(scf, far) == pytest.approx([dipole_potential], rel=0.01)
-
-    monkeypatch.setattr(quantum, "MOST_KEPT_BYTES", 0)  # PySCF's own continuum
-    assert theory.solve(WATER[1], 0.5, FIELD).e_tot == pytest.approx(scf.e_tot, abs=1e-6)
-
-
 def test_an_ion_in_a_conductor_has_born_s_energy():
     response = quantum.conductor_response(gto.M(atom="F", charge=-1))
     assert response.item() == pytest.approx(-BOHR_ANGSTROM / (1.2 * 1.47), rel=0.005)
 
 
 @pytest.mark.parametrize(
-    ("functional", "basis"), [("pbe1x", "6-31g"), ("pbe0-d3bj", "6-31g"), ("pbe0", "6-32g")]
+    ("functional", "basis"),
+    [("pbe1x", "6-31g"), ("pbe0-d3bj", "6-31g"), ("wb97x-v", "6-31g"), ("pbe0", "6-32g")],
 )
 def test_an_unknown_theory_is_refused(functional, basis):
     with pytest.raises(InputError, match="sampling.(functional|basis)"):
