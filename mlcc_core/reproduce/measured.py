@@ -37,8 +37,10 @@ def experiment_study(solutes: Any = None) -> dict[str, Any]:
         for case in cases
         for end in ("from", "to")
     }
-    return {
-        "systems": [{"name": name, **keys} for name, keys in systems.items()],
+    return {  # a shift from the gas phase has that as a system of its own
+        "systems": [
+            {"name": name, **keys, "sampling": {"gas_phase": False}} for name, keys in systems.items()
+        ],
         "methods": [{"preset": "standard"}],
         "comparisons": [{end: system_name(case, end) for end in ("from", "to")} for case in cases],
     }

@@ -38,7 +38,7 @@ class Recipe(Section):
     @property
     def folder(self) -> Path:
         """Runs that differ only in their length share one."""
-        unused = {"frames"} if self.solvent else {"frames", "padding", "polarization_ps", "density"}
+        unused = {"frames", "gas_phase", *(() if self.solvent else ("padding", "polarization_ps", "density"))}
         key = self._key(self.solvent, self.sampling.model_dump(exclude=unused))
         name = re.sub(r"\W+", "_", "_".join(self.solvent), flags=re.ASCII)[:40] or "gas"
         return FOLDER / f"{name}-{key}"

@@ -108,6 +108,7 @@ class Sampling(Section):
     density: Annotated[float | str | None, BeforeValidator(_density)] = None
     functional: Word = "pbe0"
     basis: Word = "6-31+g*"
+    gas_phase: bool = True  # whether a run in a solvent comes with one of the molecule alone
 
 
 class Dielectric(Section):
@@ -179,6 +180,10 @@ class System(Section):
             )
         if self.solvent == GAS and self.gas_frames != Frames():
             raise ValueError("with `solvent: gas`, choose frames with `frames`, not `gas_frames`.")
+        if self.sampling and not self.sampling.gas_phase and self.gas_frames != Frames():
+            raise ValueError(
+                "with `sampling.gas_phase: false` there are no `gas_frames`. Remove one of them."
+            )
         if self.solvent == GAS and self.sampling and self.sampling.density:
             raise ValueError("with `solvent: gas` there is no `sampling.density`. Remove it.")
         length = (self.sampling or Sampling()).frames

@@ -20,7 +20,7 @@ BOX_MARGIN = 0.96  # of its planned edge, to which a box may shrink
 
 
 def recipes_of(system: System) -> list[Recipe]:
-    """The run in the system's medium and, if that is a solvent, the run in the gas phase."""
+    """The run in the system's medium, and then any run for its gas phase."""
     if not system.is_sampled or system.solvent is None:
         return []
     content = existing_file(system.structure).read_bytes() if system.structure else None
@@ -31,8 +31,10 @@ def recipes_of(system: System) -> list[Recipe]:
         charge=system.charge,
         sampling=system.sampling or Sampling(),
     )
-    medium = {"solvent": mole_fractions(system.solvent), "dielectric": system.dielectric}
-    return [gas.model_copy(update=medium), gas] if medium["solvent"] else [gas]
+    if not (solvent := mole_fractions(system.solvent)):
+        return [gas]
+    run = gas.model_copy(update={"solvent": solvent, "dielectric": system.dielectric})
+    return [run, gas] if gas.sampling.gas_phase else [run]
 
 
 def pending(study: Study) -> list[Recipe]:
@@ -46,7 +48,7 @@ def with_trajectory(system: System) -> System:
     if not (recipes := recipes_of(system)):
         return system
     run, *gas = recipes
-    summary = read_summary(run.trajectory) if gas and not system.continuum else None
+    summary = read_summary(run.trajectory) if run.solvent and not system.continuum else None
     return system.model_copy(
         update={
             "trajectory": str(run.trajectory),

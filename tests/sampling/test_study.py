@@ -33,6 +33,7 @@ METHOD = {"model": "ccs", "basis": "sto-3g", "regions": {"ccs": {"atoms": "solut
         ({"frames": {"stop": 1, "skip": 0}}, "leaves no frame"),
         ({"sampling": {"density": 997}}, "in g/cm³"),
         ({"sampling": {"polarization_ps": 0}}, "polarization_ps"),
+        ({"sampling": {"gas_phase": False}, "gas_frames": [1]}, "no `gas_frames`"),
         ({"process": "emission"}, "ground state"),
     ],
 )
@@ -63,6 +64,9 @@ def test_runs_share_what_they_can():
     water, gas = folders()
     assert folders(name="b", solvent="H2O", sampling={"frames": 7}) == [water, gas]
     assert folders(solvent="gas") == [gas] == folders(solvent="hexane", sampling={"padding": 9})[1:]
+    alone = {"sampling": {"gas_phase": False}}
+    assert folders(**alone) == [water] and folders(**alone, solvent="gas") == [gas]
+    assert with_trajectory(load_system(SYSTEM | alone)).gas_phase is None
     for keys in (
         {"smiles": "CC=O"},
         *({"sampling": {key: 200}} for key in ("seed", "temperature", "spacing_ps")),
