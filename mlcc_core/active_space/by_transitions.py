@@ -34,8 +34,7 @@ def split_by_transitions(
     warnings: list[str] = []
     few, o = vectors, reference.n_occupied
     if uses_few_functions(o, len(reference.orbital_energies) - o, options, bool(core)):
-        functions = auxiliary.leading_functions(vectors, o, AUXILIARY_WEIGHT)
-        few = auxiliary.in_auxiliary_basis(vectors, functions)
+        few = auxiliary.few_vectors(vectors, o, AUXILIARY_WEIGHT)
     rankings = transition.paper_rankings(reference, few, options, memory, checkpoints, warnings)
     partition = assemble(reference, options.levels, transition.split_ranked(*rankings, options, warnings))
     for spin in each_spin(options):

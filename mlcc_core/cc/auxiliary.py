@@ -1,16 +1,18 @@
 """Natural auxiliary functions: Kállay, J. Chem. Phys. 141, 244113 (2014)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from mlcc_core.cholesky.costs import chunk_shape, is_compact
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.prefetch import each_read
 from mlcc_core.storage.chunked import ChunkedArray
 from mlcc_core.storage.rounded import RoundedArray
+from mlcc_core.storage.vectors import WithNatural, announce
+
+SEARCH_WEIGHT = 1e-2  # hartree: the least of the functions in which states are looked for
 
 
 def natural_auxiliary_functions(source: Any, n_occupied: int) -> tuple[Array, Array]:
@@ -35,20 +37,33 @@ def natural_auxiliary_functions(source: Any, n_occupied: int) -> tuple[Array, Ar
     return weights[::-1], functions[:, ::-1]
 
 
-def leading_functions(source: Any, n_occupied: int, least: float) -> Array:
+def count_leading(weights: Array, least: float) -> int:
     """Those whose eigenvalue is at least `least`, and at least one."""
+    return max(1, int(np.count_nonzero(weights >= least)))
+
+
+def leading_functions(source: Any, n_occupied: int, least: float) -> Array:
     weights, functions = natural_auxiliary_functions(source, n_occupied)
-    return functions[:, weights >= min(least, weights[0])]
+    return functions[:, : count_leading(weights, least)]
 
 
-def in_auxiliary_basis(source: Any, functions: Array) -> Any:
-    """The packed vectors `source` over other `functions`, in temporary files that go with the result."""
-    shape, new = (functions.shape[1], source.shape[1]), ChunkedArray.temporary
+def few_vectors(source: Any, n_occupied: int, least: float = SEARCH_WEIGHT) -> Any:
+    """`source` in its `leading_functions`. A large molecule's store has them, down to the SEARCH_WEIGHT."""
+    if isinstance(source, WithNatural) and least >= SEARCH_WEIGHT:
+        return source.natural.leading(count_leading(source.weights, least))
+    return in_auxiliary_basis(source, leading_functions(source, n_occupied, least))
+
+
+def _temporary(shape: tuple[int, int], chunks: tuple[int, int]) -> Any:
     if is_compact(shape[0], math.isqrt(2 * shape[1])):
-        vectors: Any = RoundedArray.create(shape, chunk_shape(*shape), lambda _, *layout: new(*layout))
-    else:
-        vectors = new(shape, chunk_shape(*shape), np.float32)
-    combinations = functions.T.astype(np.float32)
+        return RoundedArray.create(shape, chunks, lambda _, *layout: ChunkedArray.temporary(*layout))
+    return ChunkedArray.temporary(shape, chunks, np.float32)
+
+
+def in_auxiliary_basis(source: Any, functions: Array, create: Callable[..., Any] = _temporary) -> Any:
+    """The packed vectors `source` over other `functions`, in `create(shape, chunks)` or temporary files."""
+    shape = functions.shape[1], source.shape[1]
+    vectors, combinations = create(shape, chunk_shape(*shape)), functions.T.astype(np.float32)
     for pairs, strip in _strips(source):
         vectors[:, pairs] = combinations @ strip.astype(np.float32, copy=False)
     return vectors
@@ -57,6 +72,8 @@ def in_auxiliary_basis(source: Any, functions: Array) -> Any:
 def _strips(source: Any) -> Iterator[tuple[slice, Array]]:
     """All vectors, for one chunk's orbital pairs at a time."""
     (count, n_pairs), width = source.shape, chunk_shape(*source.shape)[1]
-    strips = [slice(first, min(first + width, n_pairs)) for first in range(0, n_pairs, width)]
-    compact = is_compact(count, math.isqrt(2 * n_pairs))
-    return each_read(lambda pairs: (pairs, source[:, pairs]), strips, ahead=compact)
+    for first in range(0, n_pairs, width):
+        pairs = slice(first, min(first + width, n_pairs))
+        if is_compact(count, math.isqrt(2 * n_pairs)):
+            announce(source, np.s_[:, pairs.stop : pairs.stop + width])
+        yield pairs, source[:, pairs]

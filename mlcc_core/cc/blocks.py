@@ -16,12 +16,13 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import batches, lower_rows, mirrored
 from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.prefetch import each_read
 from mlcc_core.storage.rounded import RoundedArray
 from mlcc_core.storage.scratch import Fetch, Scratch
 
 BLOCK_BYTES = 16 * 2**20
 LEAST_HEIGHT = 16  # vectors, which repay the adding of a block's share to a result
+
+Parts = tuple[slice, Array, Array, Array]  # J, and its plain L[K,I], L[K,C] and L[A,C]
 
 
 class Block(NamedTuple):
@@ -47,47 +48,66 @@ def load_blocks(
     source: Any, rotations: tuple[Array, Array] | None, space: Space, scratch: Scratch, dtype: DTypeLike
 ) -> tuple[list[Block], Array | None]:
     """From packed lower triangles in canonical orbitals. With the rotation U[A′,A], unless A′ is A."""
-    n_occupied, compact = space.n_occupied, is_compact(source.shape[0], space.n)
+    compact = is_compact(source.shape[0], space.n)
     keep = scratch.keep_rounded if isinstance(source, RoundedArray) and dtype == np.float32 else scratch.keep
     U_o, U_v = (None, None) if rotations is None else (U.astype(dtype) for U in rotations)
     keeps_canonical = U_v is not None and not rotates_virtuals(space, compact)
     blocks = []
-    for J, packed in _packed_blocks(source, space.n, dtype, compact):
-        oo = mirrored(lower_rows(packed, space.occupied, 0))
-        ov = np.ascontiguousarray(lower_rows(packed, space.virtual, 0, n_occupied).mT)
+    for J, oo, ov, vv in (_swept if compact else _unpacked)(source, space, dtype):
         if U_o is not None and U_v is not None:
             oo, ov = U_o.T @ _times(oo, U_o), U_o.T @ _times(ov, U_v)
         if compact:
-            whole: Fetch = partial(_read_virtual_block, source, J, space, dtype)
+            whole: Fetch = partial(_read, source, space.virtual, dtype, J)
         else:
-            vv = _virtual_block(packed, space)
             whole = scratch.keep(vv if U_v is None or keeps_canonical else U_v.T @ _times(vv, U_v))
         if U_v is not None and keeps_canonical and space.v:
-            active = keep(_times(_virtual_block(packed, space) if compact else vv, U_v[:, : space.v]))
+            active = partial(_transposed, keep(U_v[:, : space.v].T @ vv))  # so that J and d lie together
         else:
             active = partial(_first_columns, whole, space.v)
         blocks.append(Block(J, keep(oo), keep(ov), whole, active))
     return blocks, rotations[1] if rotations and keeps_canonical else None
 
 
-def _packed_blocks(source: Any, n: int, dtype: DTypeLike, compact: bool) -> Iterator[tuple[slice, Array]]:
+def _unpacked(source: Any, space: Space, dtype: DTypeLike) -> Iterator[Parts]:
     """Whole chunks of the `source` are read at once."""
+    for chunks, blocks in _ranges(source, space.n, dtype):
+        packed = source[chunks].astype(dtype, copy=False)
+        for J in blocks:
+            L = packed[J.start - chunks.start : J.stop - chunks.start]
+            oo, vv = (mirrored(lower_rows(L, kind, kind.start)) for kind in (space.occupied, space.virtual))
+            yield J, oo, np.ascontiguousarray(lower_rows(L, space.virtual, 0, space.n_occupied).mT), vv
+
+
+def _swept(source: Any, space: Space, dtype: DTypeLike) -> Iterator[Parts]:
+    """As `_unpacked`, for vectors so large that a compiled loop pays."""
+    o, v = space.occupied, space.virtual
+    for _, blocks in _ranges(source, space.n, dtype):
+        for J in blocks:
+            L = _read(source, slice(0, space.n), dtype, J)
+            yield J, L[:, o, o].copy(), L[:, o, v].copy(), L[:, v, v]
+
+
+def _ranges(source: Any, n: int, dtype: DTypeLike) -> Iterator[tuple[slice, list[slice]]]:
+    """Some whole chunks of the `source` at a time, and their blocks."""
     count, most = source.shape[0], block_height(n, np.dtype(dtype).itemsize)
     chunk = getattr(source, "chunks", (1,))[0]
     step = chunk * max(1, most // chunk)
-    firsts = range(0, count, step)
-    chunks = each_read(lambda first: source[first : first + step], firsts, ahead=compact)
-    for first, packed in zip(firsts, chunks, strict=True):
-        for rows in batches(len(packed), most):
-            yield slice(first + rows.start, first + rows.stop), packed[rows].astype(dtype, copy=False)
+    for first in range(0, count, step):
+        size = min(step, count - first)
+        yield (
+            slice(first, first + size),
+            [slice(first + J.start, first + J.stop) for J in batches(size, most)],
+        )
 
 
-def _virtual_block(packed: Array, space: Space) -> Array:
-    return mirrored(lower_rows(packed, space.virtual, space.n_occupied))
+def _read(source: Any, orbitals: slice, dtype: DTypeLike, J: slice) -> Array:
+    from mlcc_core.cc.squares import read_squares  # which loads Numba
+
+    return read_squares(source, J, orbitals, dtype)
 
 
-def _read_virtual_block(source: Any, J: slice, space: Space, dtype: DTypeLike) -> Array:
-    return _virtual_block(source[J].astype(dtype, copy=False), space)
+def _transposed(fetch: Fetch) -> Array:
+    return fetch().mT
 
 
 def _first_columns(fetch: Fetch, count: int) -> Array:

@@ -12,7 +12,7 @@ from mlcc_core.cc.adc import ADCMatrix, mp2_ground_state
 from mlcc_core.cc.approximate import Approximation
 from mlcc_core.cc.ccsd_jacobian import CCSDJacobian, ccsd_jacobian
 from mlcc_core.cc.correction import Correction
-from mlcc_core.cc.costs import SINGLE_EXCITED_LIMIT, Workspace
+from mlcc_core.cc.costs import MOST_TRIALS, SINGLE_EXCITED_LIMIT, Workspace
 from mlcc_core.cc.densities import eom_densities, ground_density
 from mlcc_core.cc.eigenproblems import Amplitudes, DoublesProblem, EffectiveProblem, Problem, doubles_packing
 from mlcc_core.cc.ground import GroundState, solve_ground_state
@@ -22,6 +22,7 @@ from mlcc_core.cc.preconditioner import ApproximateCCS, SingleHoleStates
 from mlcc_core.cc.space import Packing
 from mlcc_core.cc.spin import Spin
 from mlcc_core.cc.vectors import Vectors
+from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.errors import ConvergenceError, InputError
 from mlcc_core.model.records import Array, Densities
 from mlcc_core.solvers.ritz import Goal, Roots
@@ -180,8 +181,10 @@ class Calculation:
             self.iterations["ground_state"] = 0
             return
         start, checkpoint = None if t1 is None else self.from_canonical(t1), self.checkpoints["ground_state"]
+        is_large = is_compact(self.vectors.count, self.space.n)
+        few = self._approximation.vectors if self._approximation and is_large else None
         self.ground, self.iterations["ground_state"] = solve_ground_state(
-            self.vectors, self.fock, self.all_holes, threshold, checkpoint, dtype, start, self.spin
+            self.vectors, self.fock, self.all_holes, threshold, checkpoint, dtype, start, self.spin, few
         )
 
     def search(self, threshold: float, reach: float, last: Array | None = None) -> States:
@@ -311,7 +314,8 @@ class Calculation:
         elif self._approximation:
             self._check_below_doubles(values[self.states - 1])
             terms = self._approximation.terms(shared, self.adc)
-            approximate = EffectiveProblem(terms, self.holes, (), self.trials, None, self._kind)
+            trials = min(MOST_TRIALS, int(self.trials / self._approximation.share))
+            approximate = EffectiveProblem(terms, self.holes, (), trials, None, self._kind)
             guess, values = search.approximate_guess(approximate, guess, values, self.states)
         if saved:
             count = int(saved["count"])

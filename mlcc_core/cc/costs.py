@@ -67,7 +67,7 @@ class Workspace:
     def largest_step(self) -> int:
         s = self.space
         loading = 20 * self.n_cholesky * min(MAX_CHUNK_WIDTH, s.n**2 // 2)  # a strip of all vectors
-        loading += 2 * s.n_occupied * s.n**2  # the blocks of a batch of holes
+        loading += 5 * s.n_occupied * s.n**2  # the blocks of a batch of holes
         loading += MIN_CHUNK_HEIGHT * self._square + 12 * self.n_cholesky * s.n_occupied**2
         excited = self._excited_states() + self.trials * self._per_trial()
         loading += self.approximates * 32 * self.n_cholesky**2  # for the natural auxiliary functions

@@ -16,6 +16,7 @@ from mlcc_core.cc.tensors import contract, dress, exchanged, spin_adapted_block
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Array
 from mlcc_core.runtime.stopwatch import part
+from mlcc_core.solvers.defect import approach_root
 from mlcc_core.solvers.diis import find_root
 from mlcc_core.storage.checkpoints import Checkpoint
 
@@ -34,7 +35,7 @@ class GroundState:
 class Residual:
     """Ω for the singles and for the doubles on T. The doubles outside T are solved for on the way.
 
-    Of the virtual-virtual block of Φ, only CCSD needs a part. `state` completes it.
+    Of the virtual-virtual block of Φ, only CCSD needs a part. A `last` call completes it, or else `state`.
     """
 
     def __init__(self, vectors: Vectors, fock: Array, spin: Spin = SINGLET) -> None:
@@ -66,7 +67,7 @@ class Residual:
         return self.packing.pack(singles, mp2.rows(slice(0, s.o_t)))
 
     @part("iteration")
-    def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64) -> Array:
+    def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64, last: bool = False) -> Array:
         """The packed residual, with its products in precision `dtype`.
 
         Φ = (1 - t₁) (F + G[t₁] + E[Y]) (1 + t₁),    Ω[I,A] = Φ[A,I] + Σ u[i,a,k,c] Φ[k,c]
@@ -77,7 +78,7 @@ class Residual:
         L_oo, L_vo = self.L_io.astype(dtype), self.L_ov.astype(dtype)  # L̃[J,K,i] and L̃[J,a,i], as [i,·,J]
         field = np.zeros((s.n, s.n), dtype)
         if t1.any():
-            (field,), (half,) = vectors.respond(t1[None], s.v * s.has_ccsd_level)
+            (field,), (half,) = vectors.respond(t1[None], s.n_virtual if last else s.v * s.has_ccsd_level)
             L_vo += half[:, s.active_virtual] - t1[:, : s.v].T.astype(dtype) @ L_oo
             L_oo += half[:, s.occupied]
             del half
@@ -94,8 +95,8 @@ class Residual:
             "iaJ,iaJ", y[..., :-1], self.L_ov, dtype=float
         )
         without_field = dress(self.fock.copy(), t1) + vectors.doubles_field(y[None])[0]
-        self._last = GroundState(float(energy), t1, x2, without_field)
-        effective = without_field + field
+        effective, self._is_complete = without_field + field, last or not t1.any()
+        self._last = GroundState(float(energy), t1, x2, effective if last else without_field)
 
         omega1 = effective[s.virtual, s.occupied].T.copy()
         omega1[: s.o, : s.v] += y[..., -1]
@@ -112,7 +113,7 @@ class Residual:
         if last.x2 is not None:
             x2 = last.x2.astype(self.vectors.dtype, copy=False)
             last = replace(last, x2=x2, mixed_ladder=self._mixed_ladder(last.t1))
-        if not last.t1.any():
+        if self._is_complete:
             return last
         (field,), _ = self.vectors.dressed(last.t1).respond(last.t1[None], self.space.n_virtual)
         return replace(last, effective_fock=last.effective_fock + field)
@@ -196,22 +197,39 @@ def solve_ground_state(
     dtype: DTypeLike = np.float64,
     singles: Array | None = None,
     spin: Spin = SINGLET,
+    few: Vectors | None = None,
 ) -> tuple[GroundState, int]:
-    """The ground state, converged in precision `dtype` from any `singles`, and the number of iterations."""
+    """The ground state, converged in precision `dtype` from any `singles`, and the number of iterations.
+
+    With `few` vectors that approximate the others, those take most steps, and the precision is the vectors'.
+    """
     s = vectors.space
     if not s.has_doubles:  # Brillouin's theorem: Hartree-Fock solves the CCS equations
         return GroundState(0.0, np.zeros((s.n_occupied, s.n_virtual)), None, fock), 0
     residual = Residual(vectors, fock, spin)
     precondition = Preconditioner(holes, residual.packing, s.gaps(fock)[: s.o_t, : s.v_t])
     single_precision = partial(residual, dtype=np.float32)
+    singles, earlier = np.zeros((s.n_occupied, s.n_virtual)) if singles is None else singles, 0
+    if few is not None:
+        true, model = (
+            partial(residual, dtype=vectors.dtype),
+            partial(Residual(few, fock, spin), dtype=few.dtype),
+        )
+        vector, earlier, converged = approach_root(
+            true, model, precondition, residual.start(singles), threshold, "ground state", checkpoint
+        )
+        if converged:
+            return residual.state(), earlier
+        singles = residual.packing.singles(vector)
+        del model
     _, iterations = find_root(
         single_precision if dtype == np.float32 else residual,
         precondition,
-        residual.start(np.zeros((s.n_occupied, s.n_virtual)) if singles is None else singles),
+        residual.start(singles),
         threshold,
         vectors.scratch,
         "ground state",
         single_precision,
         checkpoint,
     )
-    return residual.state(), iterations
+    return residual.state(), earlier + iterations

@@ -20,6 +20,8 @@ from mlcc_core.model.records import Array
 # The model is too crude to be trusted closer than this to its own eigenvalues, in hartree.
 SMALLEST_DENOMINATOR = 0.05
 DEGENERATE = 1e-3  # as far as a guess can tell
+MANY_HOLES, MANY_VIRTUALS = 100, 500
+DROPPED_WEIGHT = 1e-2  # of the singles, in the exchange term of many holes
 
 
 def compressed_count(n_occupied: int, n_cholesky: int) -> int:
@@ -59,10 +61,12 @@ class ApproximateCCS:
         for _, ov in self._coulomb.blocks("ov") if self._coulomb else ():
             L_ov = ov.reshape(len(ov), -1)
             sigma += (2 * (flat @ L_ov.T) @ L_ov).reshape(sigma.shape)
-        kept, exchange = self._exchange.to_kept(singles), np.zeros_like(sigma)
+        holes, particles = zip(*map(_transition_orbitals, singles), strict=True)
+        kept, exchange = self._exchange.to_kept(np.vstack(particles)), np.zeros_like(sigma)
         for _, oo, vv in self._exchange.blocks("oo", "vv"):
-            half = contract("mKC,JAC->mKJA", kept, vv).reshape(len(singles), -1, s.n_virtual)
-            exchange += oo.T.reshape(s.n_occupied, -1) @ half
+            halves = np.split(contract("kC,JAC->kJA", kept, vv), np.cumsum([len(p) for p in particles])[:-1])
+            for total, hole, half in zip(exchange, holes, halves, strict=True):
+                total += contract("kJI,kJA->IA", contract("Kk,JKI->kJI", hole, oo), half)
         return sigma - self._exchange.from_kept(exchange)
 
     def hole_blocks(self, holes: Array) -> Array:
@@ -78,6 +82,15 @@ class ApproximateCCS:
         return blocks + self.fock[s.virtual, s.virtual]
 
 
+def _transition_orbitals(singles: Array) -> tuple[Array, Array]:
+    """Factors [K,k] and [k,C] of R[K,C]. Of many holes, a few carry nearly all of a state."""
+    if len(singles) < MANY_HOLES:
+        return np.eye(len(singles), dtype=singles.dtype), singles
+    weights, holes = np.linalg.eigh(singles @ singles.T)
+    holes = holes[:, np.cumsum(weights) >= DROPPED_WEIGHT * weights.sum()]
+    return holes, holes.T @ singles
+
+
 def _leading_combinations(source: Any, n_occupied: int) -> Array:
     """Those of the packed vectors that carry most of their occupied block, by subspace iteration."""
     L_oo, count = source[:, : n_occupied * (n_occupied + 1) // 2], source.shape[0]
@@ -85,6 +98,16 @@ def _leading_combinations(source: Any, n_occupied: int) -> Array:
     for _ in range(2):
         basis = np.linalg.qr(L_oo @ np.linalg.qr(L_oo.T @ basis)[0])[0]
     return basis
+
+
+def _eigenstates(blocks: Array) -> tuple[Array, Array]:
+    """NumPy always works in double precision, which takes twice as long. SciPy takes long to load."""
+    if blocks.shape[-1] < MANY_VIRTUALS:
+        return np.linalg.eigh(blocks)
+    from scipy.linalg import eigh
+
+    energies, states = zip(*(eigh(block.astype(np.float32), driver="evd") for block in blocks), strict=True)
+    return np.array(energies), np.array(states)
 
 
 class SingleHoleStates:
@@ -101,9 +124,9 @@ class SingleHoleStates:
         self.energies = np.empty((len(holes), s.n_virtual))
         self._states = []
         # Each batch is a pass over the vectors.
-        most = max(2 * BLOCK_BYTES // (4 * s.n * max(4 * s.n, ccs.n_cholesky)), s.n_occupied // 16)
+        most = max(2 * BLOCK_BYTES // (4 * s.n * max(4 * s.n, ccs.n_cholesky)), s.n_occupied // 6)
         for batch in batches(len(holes), most):
-            energies, states = np.linalg.eigh(ccs.hole_blocks(orbitals[:, batch]))
+            energies, states = _eigenstates(ccs.hole_blocks(orbitals[:, batch]))
             self.energies[batch] = energies - hole_energies[batch, None]
             self._states += [ccs.scratch.keep(state.astype(np.float32)) for state in states]
 

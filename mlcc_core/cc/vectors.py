@@ -13,12 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mlcc_core.cc.blocks import Block, load_blocks
+from mlcc_core.cc.blocks import load_blocks
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.tensors import contract, dress, dress_transposed
-from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.prefetch import each_read
 from mlcc_core.runtime.stopwatch import part
 from mlcc_core.storage.scratch import Scratch
 
@@ -39,7 +37,6 @@ class Vectors:
     ) -> None:
         self.space, self.scratch, self.count, self.dtype = space, scratch, source.shape[0], np.dtype(dtype)
         self._blocks, self._rotation = load_blocks(source, rotations, space, scratch, dtype)
-        self._is_compact = is_compact(self.count, space.n)
         self._t1 = np.zeros((space.n_occupied, space.n_virtual))
 
     def in_precision(self, dtype: DTypeLike) -> "Vectors":
@@ -59,13 +56,10 @@ class Vectors:
 
     def blocks(self, *names: str) -> Iterator[tuple[Any, ...]]:
         """Each block's J, and then its plain parts of these `names`."""
-
-        def read(block: Block) -> tuple[Any, ...]:
+        for block in self._blocks:
             J = slice(block.J.start, min(block.J.stop, self.count))
             parts = (getattr(block, name)()[: J.stop - J.start] for name in names)
-            return J, *(each.astype(self.dtype, copy=False) for each in parts)
-
-        return each_read(read, self._blocks, ahead=self._is_compact)
+            yield J, *(each.astype(self.dtype, copy=False) for each in parts)
 
     def to_kept(self, x: Array) -> Array:
         """The last index, from the leading virtual orbitals A to the A′ of the blocks."""

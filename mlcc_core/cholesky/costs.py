@@ -59,7 +59,7 @@ def over_aos_bytes(n_vectors: int, ao_pairs: int, n_ao: int, n_mo: int) -> int:
     """What a thread then holds: a slab of all vectors, or a chunk's vectors over all pairs."""
     mo_pairs = n_mo * (n_mo + 1) // 2
     height = chunk_shape(n_vectors, mo_pairs)[0]
-    return max(24 * SLAB * n_vectors, 4 * height * (2 * ao_pairs + mo_pairs) + 8 * (GROUP + 2) * n_ao * n_mo)
+    return max(28 * SLAB * n_vectors, 4 * height * (2 * ao_pairs + mo_pairs) + 8 * (GROUP + 2) * n_ao * n_mo)
 
 
 def estimate_vectors(n_ao: int, n_mo: int, threshold: float, mo_screening: bool) -> int:

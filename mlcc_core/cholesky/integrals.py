@@ -3,10 +3,6 @@
 A pair is one product αβ with α ≥ β. The significant pairs are numbered by α, then β.
 """
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
-
 import numpy as np
 from pyscf import gto, lib
 
@@ -16,21 +12,14 @@ from mlcc_core.basis.libcint import FourCentre
 from mlcc_core.basis.products import Charges, Products, charges_of, products_of
 from mlcc_core.cholesky import kernels
 from mlcc_core.model.records import Array
+from mlcc_core.runtime.threads import in_parallel
 
 # Shell pairs differ in cost a hundredfold, so the threads take their work in several helpings.
 TASKS_PER_THREAD = 8
 # Integrals are neglected below this fraction of the decomposition threshold.
 NEGLIGIBLE = 1e-4
 NEGLIGIBLE_PRIMITIVES = 0.3  # of that, since many of them add up
-
-
-def in_parallel(task: Callable[[Any], None], items: Iterable[Any], threads: int) -> None:
-    if threads == 1:
-        for item in items:
-            task(item)
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(task, items))
+SINGLE_ROUNDING = 3e-7  # what a substitution in single precision does to an integral, over its Schwarz bound
 
 
 def _diagonal(library: FourCentre, threads: int) -> Array:
@@ -81,6 +70,8 @@ class PairIntegrals:
         i, j = shell_of[self.alpha], shell_of[self.beta]
         self.size, self._reach = len(self.alpha), reach[i, j]
         self._families, self._cutoff = families_of(mol), NEGLIGIBLE_PRIMITIVES * cutoff
+        # For these pairs that rounding is below what is neglected anyway.
+        self.is_weak = SINGLE_ROUNDING * (schwarz * reach)[i, j] * schwarz.max() < self._cutoff
         self._least = self._cutoff / max(1.0, schwarz.max())
         i, j = np.sort(self._families.family_of[[self.alpha, self.beta]], axis=0)
         self.group = j * mol.nbas + i  # the pairs of one group share their primitives

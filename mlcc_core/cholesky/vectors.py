@@ -29,10 +29,10 @@ from mlcc_core.cholesky.costs import (
     over_aos_bytes,
     substitutes_over_aos,
 )
-from mlcc_core.cholesky.integrals import PairIntegrals, in_parallel
+from mlcc_core.cholesky.integrals import PairIntegrals
 from mlcc_core.cholesky.pivots import SOLVE_BLOCK, Basis, Substitution
 from mlcc_core.model.records import Array
-from mlcc_core.runtime.threads import each_on_one_thread
+from mlcc_core.runtime.threads import each_on_one_thread, in_parallel
 from mlcc_core.storage.blocks import Blocks
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,8 @@ def _substitute_first(
     integrals: PairIntegrals, bras: Products, basis: Basis, coefficients: Array, store: Any, memory: int
 ) -> None:
     count, height = store.shape[0], chunk_shape(*store.shape)[0]
-    kets, substitution = integrals.kets(basis.pivots), Substitution(basis.factor)
+    kets = integrals.kets(basis.pivots)
+    substitutions = {dtype: Substitution(basis.factor, dtype) for dtype in (np.float64, np.float32)}
     order, slabs = in_slabs(bras, SLAB)
     transformation, place = Transformation(integrals, coefficients.astype(np.float32)), np.argsort(order)
     per_thread = over_aos_bytes(count, integrals.size, *coefficients.shape)
@@ -68,7 +69,10 @@ def _substitute_first(
     over_aos = Blocks(integrals.size, 0, widths, available - (threads - 1) * per_thread, STEP)
 
     def substitute(slab: tuple[slice, Array]) -> None:
-        vectors = substitution.apply(integrals.slab(kets, bras, *slab)).T.astype(np.float32)
+        x, is_weak = integrals.slab(kets, bras, *slab).T, integrals.is_weak[order[slab[0]]]
+        vectors = np.empty(x.shape, np.float32)
+        for pairs, dtype in ((~is_weak, np.float64), (is_weak, np.float32)):
+            vectors[pairs] = substitutions[dtype].apply(x[pairs].astype(dtype, copy=False).T).T
         for index, first in enumerate(firsts):
             over_aos.write(index, slab[0].start, vectors[:, first : first + height])
 

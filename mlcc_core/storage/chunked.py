@@ -8,10 +8,12 @@ of another array is noticed too.
 
 import itertools
 import math
+import os
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +100,12 @@ class ChunkedArray:
         for index, in_chunk, in_values in self._overlaps(spans):
             values[in_values] = self._read(index, in_chunk[0])[(slice(None), *in_chunk[1:])]
         return values.reshape(shape)
+
+    def announce(self, key: Any) -> None:
+        """Have the operating system read these chunks meanwhile, where it can be told to."""
+        for index, *_ in self._overlaps(self._select(key)[0]):
+            with suppress(OSError, AttributeError), self._file(index).open("rb", buffering=0) as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_WILLNEED)
 
     def __setitem__(self, key: Any, values: Any) -> None:
         spans, shape = self._select(key)

@@ -24,13 +24,16 @@ def rounded(array: Array) -> tuple[Array, Array]:
 
 
 class RoundedArray:
-    """A matrix in single precision, sliced like its chunked `multiples`. Each row of a chunk has its unit."""
+    """A matrix in single precision, sliced like its chunked `multiples`. Each row of a chunk has its unit.
+
+    With a `count`, it has only so many of their rows.
+    """
 
     dtype = np.dtype(np.float32)
 
-    def __init__(self, multiples: Any, units: Any) -> None:
+    def __init__(self, multiples: Any, units: Any, count: int | None = None) -> None:
         self._multiples, self._units = multiples, units
-        self.shape, self.chunks = multiples.shape, multiples.chunks
+        self.shape, self.chunks = (count or len(multiples), multiples.shape[1]), multiples.chunks
 
     @classmethod
     def create(
@@ -45,6 +48,16 @@ class RoundedArray:
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    def leading(self, count: int) -> "RoundedArray":
+        return RoundedArray(self._multiples, self._units, count)
+
+    def announce(self, key: Any) -> None:
+        self._multiples.announce(key)
+
+    def stored(self, rows: slice) -> tuple[Array, Array]:
+        """The multiples of these rows, and their units by strip of chunks."""
+        return self._multiples[rows], self._units[rows]
 
     def __getitem__(self, key: Any) -> Array:
         rows, columns, strips = self._select(key)
@@ -70,4 +83,4 @@ class RoundedArray:
         for strip in range(columns.start // width, math.ceil(columns.stop / width)):
             start, stop = max(columns.start, strip * width), min(columns.stop, (strip + 1) * width)
             strips.append((strip, slice(start, stop), slice(start - columns.start, stop - columns.start)))
-        return rows, columns, strips
+        return slice(*rows.indices(len(self))), columns, strips

@@ -6,16 +6,18 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers.canonical import MEMORY, canonical
-from pyscf import cc, tdscf
+from pyscf import cc, lib, tdscf
 from pyscf.cc import eom_rccsd, rccsd
 
 from mlcc_core.cc.auxiliary import in_auxiliary_basis
 from mlcc_core.cc.costs import Workspace
 from mlcc_core.cc.solve import solve
 from mlcc_core.cc.space import Space
+from mlcc_core.cc.squares import read_squares
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.options import SolveOptions
 from mlcc_core.runtime import memory
+from mlcc_core.storage.chunked import ChunkedArray
 from mlcc_core.storage.rounded import RoundedArray
 
 ATOMS = {
@@ -160,6 +162,33 @@ def test_a_search_in_few_auxiliary_functions_finds_the_same_states(name, kind, m
     np.testing.assert_allclose(searched.excitation_energies, plain.excitation_energies, atol=3e-5)
     products = "right_products" if kind == "states" else "right_triplet_products"
     assert solutions[1].iterations[products] < solutions[0].iterations[products]
+
+
+@pytest.mark.parametrize("least_progress", [0.3, 1e-9], ids=["with the model", "giving it up"])
+def test_the_ways_of_a_large_molecule_give_the_same_states(least_progress, monkeypatch):
+    found, options = system("formaldehyde", "6-31+g", 2), SolveOptions(3, oscillator_strengths=False)
+    arguments = found.vectors, found.reference, found.mixed({"cc2": [4, 12], "ccs": [2, 10]}, 0.1), options
+    plain = solve(*arguments, MEMORY)
+    for name in ("cc.costs.SEARCH_PAYS", "cholesky.costs.COMPACT_BYTES"):
+        monkeypatch.setattr(f"mlcc_core.{name}", 0)
+    for name in ("MANY_HOLES", "MANY_VIRTUALS"):
+        monkeypatch.setattr(f"mlcc_core.cc.preconditioner.{name}", 0)
+    monkeypatch.setattr("mlcc_core.solvers.defect.LEAST_PROGRESS", least_progress)
+    large = solve(*arguments, MEMORY)
+    assert large.correlation_energy == pytest.approx(plain.correlation_energy, abs=1e-6)
+    np.testing.assert_allclose(large.excitation_energies, plain.excitation_energies, atol=3e-5)
+    assert (large.iterations["ground_state"] <= 5 < plain.iterations["ground_state"]) == (
+        least_progress > 0.1
+    )
+
+
+@pytest.mark.parametrize("orbitals", [slice(0, 150), slice(7, 150)])
+def test_rounded_vectors_are_unpacked_across_their_strips(orbitals):
+    n, layout = 150, ((5, 150 * 151 // 2), (2, 700))
+    source = RoundedArray.create(*layout, lambda _, *layout: ChunkedArray.temporary(*layout))
+    source[:] = np.random.default_rng(0).normal(size=layout[0]) * np.geomspace(1, 1e3, layout[0][1])
+    expected = lib.unpack_tril(source[1:4].astype(float)).reshape(3, n, n)[:, orbitals, orbitals]
+    np.testing.assert_array_equal(read_squares(source, slice(1, 4), orbitals, np.float32), expected)
 
 
 @pytest.mark.parametrize("threshold", [1e-4, 1e-10])

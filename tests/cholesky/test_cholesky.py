@@ -10,9 +10,11 @@ import zarr
 from pyscf import ao2mo, gto, lib, mp, scf
 
 from mlcc_core import calculate
+from mlcc_core.cc.auxiliary import few_vectors
 from mlcc_core.cholesky import costs as sizes
 from mlcc_core.cholesky import decompose, estimate_vectors, pivots
 from mlcc_core.cholesky import vectors as step_two
+from mlcc_core.cholesky.integrals import PairIntegrals
 from mlcc_core.model.errors import InputError
 from mlcc_core.storage.vectors import open_vectors
 
@@ -211,3 +213,20 @@ def test_large_vectors_are_stored_in_fewer_bits(monkeypatch, tmp_path):
     group, ours = xarray.open_zarr(path, mask_and_scale=False), open_vectors(path)
     units = np.repeat(group.units.values, ours.chunks[1], axis=1)[:, : ours.shape[1]]
     np.testing.assert_array_equal((group.multiples.values * units)[30:70, 500:1500], ours[30:70, 500:1500])
+    for least in (1e-2, 1e-1):
+        stored, anew = few_vectors(ours, 6, least), few_vectors(ours[:], 6, least)[:]
+        assert stored.shape == anew.shape and len(anew) < len(ours) / 2
+        np.testing.assert_allclose(stored[:].T @ stored[:, :300], anew.T @ anew[:, :300], atol=5e-5)
+    assert group.natural_multiples.shape == few_vectors(ours, 6).shape
+
+
+def test_weak_pairs_lose_nothing_in_single_precision(monkeypatch):
+    mol = waters(3, "aug-cc-pvdz")
+    values, vectors = np.linalg.eigh(mol.intor("int1e_ovlp"))
+    coefficients = vectors / np.sqrt(values)
+    assert 0.3 < PairIntegrals(mol, np.abs(coefficients).max(axis=1), 1e-3, False).is_weak.mean() < 0.9
+    monkeypatch.setattr(sizes, "LARGE_BYTES", 0)
+    mixed = vectors_of(mol, coefficients, 1e-3)[0]
+    monkeypatch.setattr("mlcc_core.cholesky.integrals.SINGLE_ROUNDING", np.inf)
+    double = vectors_of(mol, coefficients, 1e-3)[0]
+    assert 0 < np.abs(mixed.T @ mixed[:, ::50] - double.T @ double[:, ::50]).max() < 1e-5

@@ -7,8 +7,10 @@ import scipy.linalg
 from mlcc_core.model.errors import ConvergenceError
 from mlcc_core.solvers import ritz
 from mlcc_core.solvers.davidson import davidson
+from mlcc_core.solvers.defect import approach_root
 from mlcc_core.solvers.diis import find_root
 from mlcc_core.solvers.nonlinear_davidson import nonlinear_davidson
+from mlcc_core.storage.checkpoints import NO_CHECKPOINT
 from mlcc_core.storage.scratch import Rows, Scratch
 
 N = 200
@@ -119,6 +121,26 @@ def test_a_root_is_accepted_only_from_the_exact_residual():
         residual, precondition, np.zeros(N), 1e-11, Scratch(0), "test", lambda x: residual(x) + 1e-7
     )
     assert np.linalg.norm(residual(root)) < 1e-11
+
+
+@pytest.mark.parametrize(("scale", "is_good"), [(1.005, True), (0.4, False)])
+def test_a_good_model_spares_most_true_residuals_and_a_bad_one_is_given_up(scale, is_good):
+    matrix, target, calls = nearly_symmetric("plain"), np.linspace(-1, 1, N), []
+
+    def exact(x):
+        return matrix @ x + 0.01 * x**3 - 0.01 * target
+
+    def residual(x, last):
+        calls.append(last)
+        return exact(x)
+
+    precondition, start = diagonal_preconditioner(matrix), np.zeros(N)
+    root, count, converged = approach_root(
+        residual, lambda x: scale * matrix @ x, precondition, start, 1e-8, "test", NO_CHECKPOINT
+    )
+    assert (converged, count, calls[-1]) == (is_good, len(calls), is_good)
+    assert 2 * count <= find_root(exact, precondition, start, 1e-8, Scratch(0), "test")[1]
+    assert np.linalg.norm(exact(root)) <= (1e-8 if is_good else np.linalg.norm(exact(start)))
 
 
 def test_equations_without_a_root_are_reported():
