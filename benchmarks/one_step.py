@@ -1,16 +1,20 @@
 """One ground-state iteration and one Jacobian product of MLCCSD, and what a whole run would then take.
 
-It reads the stores that `run.py CASE --work WORK` has left. Their highest level becomes the CCSD level.
+The highest level of a case of run.py becomes the CCSD level. The stores up to its partition are those that
+`run.py CASE --work WORK` has left, or else are made there, and a stopped run goes on.
 """
 
 import argparse
+import logging
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from run import STANDARD_GFLOPS, dgemm_gflops, markdown
+import yaml
+from run import CASES, DATA, HERE, STANDARD_GFLOPS, dgemm_gflops, markdown
 
 from mlcc_core.cc.ccsd_jacobian import ccsd_jacobian
 from mlcc_core.cc.costs import Workspace
@@ -21,12 +25,23 @@ from mlcc_core.cc.space import Space
 from mlcc_core.cc.vectors import Vectors
 from mlcc_core.model.records import Partition, Reference
 from mlcc_core.runtime.memory import peak_resident
+from mlcc_core.settings.method import load_method
+from mlcc_core.stages.chain import run_stages
+from mlcc_core.stages.snapshot import cut_geometry
 from mlcc_core.storage import store
 from mlcc_core.storage.vectors import open_vectors
 
 THREADS = 2
+SCF_THRESHOLD = 1e-3  # the cost of a step does not depend on it
 # How often `pna_mlccsd` takes each step, for one state
 REPEATS = {"Loading": 1, "Ground-state iteration": 16, "Intermediates": 1, "Jacobian product": 15}
+
+
+def make_partition(case: str, work: Path, memory: int) -> None:
+    keys = yaml.safe_load((HERE / "methods" / f"{case}.yaml").read_text())
+    method = load_method(keys | {"thresholds": keys.get("thresholds", {}) | {"scf": SCF_THRESHOLD}})
+    cluster = cut_geometry({"trajectory": DATA / CASES[case].geometry}, 0, method)
+    run_stages(cluster, method, memory, work, restarts=True, last="partition")
 
 
 def steps(work: Path, memory: int) -> list[tuple[str, float, int]]:
@@ -73,11 +88,18 @@ def steps(work: Path, memory: int) -> list[tuple[str, float, int]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="WORK/CASE")
+    parser.add_argument("case", choices=["pna_mlccsd", "rifampicin_mlcc2"])
+    parser.add_argument("work", type=Path)
     parser.add_argument("--memory-gb", type=float, default=20)
     arguments = parser.parse_args()
+    folder, memory = arguments.work / arguments.case, int(1e9 * arguments.memory_gb)
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("mlcc_core").setLevel(logging.INFO)
+    if not any(folder.glob("partition-*.zarr")):  # in another process, whose peak memory does not count
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(make_partition, arguments.case, folder, memory).result()
     before = dgemm_gflops(THREADS)
-    measured = steps(arguments.folder, int(1e9 * arguments.memory_gb))
+    measured = steps(folder, memory)
     scale = (before + dgemm_gflops(THREADS)) / 2 / STANDARD_GFLOPS
     rows = [
         {

@@ -129,7 +129,7 @@ class Workspace:
 
     @property
     def ladder_functions(self) -> int:
-        most = LADDER_FUNCTIONS * self.space.v if ladder.is_compressed(self.space, self.precise) else math.inf
+        most = LADDER_FUNCTIONS * self.space.v if ladder.least_weight(self.space, self.precise) else math.inf
         return int(min(self.n_cholesky, most))
 
     @property

@@ -51,7 +51,7 @@ class Residual:
             self.index = CompressedIndex(s, *parts, self.L_io)
             self.L_pv = np.concatenate([self.index(parts.pop(0)) for _ in rows])
             self.ladder = RunningLadder(self.L_pv, vectors.scratch)
-            L_ov = self.L_ov.astype(np.float64, copy=False)
+            L_ov = self.L_ov
             self.g_exchange = Sliced(
                 lambda k: contract("kdJ,lcJ->kcld", L_ov[k], L_ov),
                 slices(s.o, s.o * s.v**2),
@@ -68,7 +68,7 @@ class Residual:
 
     @part("iteration")
     def __call__(self, amplitudes: Array, dtype: DTypeLike = np.float64, last: bool = False) -> Array:
-        """The packed residual, with its products in precision `dtype`.
+        """The packed residual in precision `dtype`. G and the rings are small, and need at most the vectors'.
 
         Φ = (1 - t₁) (F + G[t₁] + E[Y]) (1 + t₁),    Ω[I,A] = Φ[A,I] + Σ u[i,a,k,c] Φ[k,c]
         """
@@ -78,7 +78,8 @@ class Residual:
         L_oo, L_vo = self.L_io.astype(dtype), self.L_ov.astype(dtype)  # L̃[J,K,i] and L̃[J,a,i], as [i,·,J]
         field = np.zeros((s.n, s.n), dtype)
         if t1.any():
-            (field,), (half,) = vectors.respond(t1[None], s.n_virtual if last else s.v * s.has_ccsd_level)
+            particles = s.n_virtual if last else s.v * s.has_ccsd_level
+            (field,), (half,) = vectors.in_precision(self._lower(dtype)).respond(t1[None], particles)
             L_vo += half[:, s.active_virtual] - t1[:, : s.v].T.astype(dtype) @ L_oo
             L_oo += half[:, s.occupied]
             del half
@@ -118,6 +119,9 @@ class Residual:
         (field,), _ = self.vectors.dressed(last.t1).respond(last.t1[None], self.space.n_virtual)
         return replace(last, effective_fock=last.effective_fock + field)
 
+    def _lower(self, dtype: DTypeLike) -> np.dtype:
+        return min(np.dtype(dtype), self.vectors.dtype)
+
     def _particles(self, t1: Array) -> Array:
         """The X₁-transformed virtual orbitals of T, over the rows p of the ladder."""
         return np.hstack([-t1[:, : self.space.v_t].T, np.eye(self.space.v_t)])
@@ -148,20 +152,20 @@ class Residual:
     @part("ccsd")
     def _doubles_residual(self, t1: Array, x2: Array, L_oo: Array, Z: Array, fock: Array) -> Array:
         """The CCSD doubles residual for i ≥ j. i, j, a, b are in T, and k, l, c, d in S. Z = L̃[J,a,i] + Y."""
-        s, dtype = self.space, x2.dtype
+        s, dtype, lower = self.space, x2.dtype, self._lower(x2.dtype)
         j, a, rows = slice(0, s.o_t), slice(0, s.v_t), ring_rows(s)
         particle = self._particles(t1).astype(dtype)
         L_ki = np.ascontiguousarray(L_oo[j, : s.o])  # as [i,k,J]
-        x_exchanged = Sliced(lambda i: exchanged(x2)[i, a].copy(), rows)
-        u2 = Sliced(lambda i: spin_adapted_block(x2[i])[:, a], rows)
+        x_exchanged = Sliced(lambda i: exchanged(x2)[i, a].astype(lower, "C"), rows)
+        u2 = Sliced(lambda i: spin_adapted_block(x2[i].astype(lower, copy=False))[:, a], rows)
         L_pv = Sliced(self.L_pv.__getitem__, slices(len(self.L_pv), self.L_pv[0].size))
         self.ladder.update(x2[j, :, j])
 
         omega = np.empty((s.o_t, s.v_t) * 2, dtype)
         for (i, x_i), (_, u_i) in zip(x_exchanged, u2, strict=True):
             # Rings
-            g_kiac = L_pv.contract("pcJ,ikJ->ikpc", self.index(L_ki[i]))
-            g_kiac = np.ascontiguousarray((particle @ g_kiac).swapaxes(1, 2))  # as [i,a,k,c]
+            g_kiac = L_pv.contract("pcJ,ikJ->ikpc", self.index(L_ki[i].astype(lower)))
+            g_kiac = np.ascontiguousarray((particle.astype(lower) @ g_kiac).swapaxes(1, 2))  # as [i,a,k,c]
             ring = g_kiac - 0.5 * self.g_exchange.contract("kcld,iald->iakc", x_i)
             ring = x_exchanged.contract("jbkc,iakc->iajb", ring)
             omega[i] = -0.5 * ring

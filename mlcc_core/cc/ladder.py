@@ -1,5 +1,6 @@
 """The particle-particle ladder, in its symmetric and antisymmetric packed forms."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations_with_replacement, product
@@ -11,28 +12,33 @@ from mlcc_core.cc.tensors import batches, triangle_places
 from mlcc_core.model.records import Array
 from mlcc_core.storage.scratch import Fetch, Scratch
 
+log = logging.getLogger(__name__)
+
 BLOCK_BYTES, LEAST_ROWS = 32 * 2**20, 200
-LARGE_INTEGRALS = 10**9  # numbers, from which their vectors are compressed
-LEAST_WEIGHT = 1e-4  # hartree
+# From so many integrals on, their vectors are compressed down to this weight, in hartree.
+LEAST_WEIGHTS = {10**9: 1e-4, 10**10: 3e-3}
 
 
-def is_compressed(space: Space, precise: bool) -> bool:
-    return not precise and ((space.n_occupied + space.v_t) * space.v) ** 2 / 2 > LARGE_INTEGRALS
+def least_weight(space: Space, precise: bool) -> float:
+    """Zero for vectors that are not compressed."""
+    count = ((space.n_occupied + space.v_t) * space.v) ** 2 / 2
+    return max(weight * (count > size and not precise) for size, weight in LEAST_WEIGHTS.items())
 
 
 class CompressedIndex:
     """The natural auxiliary functions of some `vectors` [p,q,J], if the ladder of `space` is large.
 
     An active space needs far fewer than the molecule. The matrix of the integrals among those products loses
-    no eigenvalue above LEAST_WEIGHT.
+    no eigenvalue above the `least_weight`.
     """
 
     def __init__(self, space: Space, *vectors: Array) -> None:
         self._functions = None
-        if is_compressed(space, vectors[0].dtype == np.float64):
+        if least := least_weight(space, vectors[0].dtype == np.float64):
             matrices = [each.reshape(-1, each.shape[-1]) for each in vectors]
             weights, functions = np.linalg.eigh(sum((L.T @ L).astype(np.float64) for L in matrices))
-            self._functions = functions[:, weights > LEAST_WEIGHT].astype(np.float32)
+            self._functions = functions[:, weights > least].astype(np.float32)
+            log.info("Ladder: %d of %d auxiliary functions", *self._functions.shape[::-1])
 
     def __call__(self, vectors: Array) -> Array:
         return vectors if self._functions is None else np.tensordot(vectors, self._functions, 1)

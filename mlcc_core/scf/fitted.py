@@ -69,7 +69,7 @@ class FittedJK:
         for first, end in pairwise(mol.ao_loc_nr()):
             partners = np.flatnonzero(self.pair_of[first] >= 0)
             self.shells.append((slice(first, end), partners, self.pair_of[partners, first:end]))
-        per_thread = _thread_bytes(mol, auxiliary, (3 * pairs.size + pairs.n_strong) // 2)
+        per_thread = _thread_bytes(mol, auxiliary, pairs.size, pairs.n_strong)
         self.threads = int(min(lib.num_threads(), 1 + available // per_thread))
         available -= (self.threads - 1) * per_thread
         self.blocks = Blocks(pairs.size, pairs.n_strong, widths, available, "The Hartree-Fock reference")
@@ -94,10 +94,8 @@ class FittedJK:
     @staticmethod
     def working_bytes(mol: gto.Mole, auxiliary: gto.Mole) -> int:
         """The memory needed on one thread with every block on disk."""
-        metric = 8 * int(auxiliary.nao) ** 2
-        return max(
-            4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary, 2 * count_pairs(mol, PAIR_THRESHOLD))
-        )
+        metric, n_pairs = 8 * int(auxiliary.nao) ** 2, count_pairs(mol, PAIR_THRESHOLD)
+        return max(4 * metric, 3 * metric // 2 + _thread_bytes(mol, auxiliary, n_pairs, n_pairs))
 
     def __call__(self, orbitals: Array, single_precision: bool = False, part: Part = "whole") -> Array:
         density = self._packed(orbitals @ orbitals.T)
@@ -114,7 +112,9 @@ class FittedJK:
             coulomb = block.times(block.transposed_times(density)) if index in in_coulomb else 0.0
             if index not in in_exchange:
                 return coulomb, 0.0
-            return coulomb, self._exchange(block.whole(orbitals.dtype), orbitals)
+            whole = block.whole(orbitals.dtype)
+            del block
+            return coulomb, self._exchange(whole, orbitals)
 
         coulomb, exchange = np.zeros(len(density)), np.zeros(self.pair_of.shape)
         indices = sorted({*in_coulomb, *in_exchange})
@@ -220,8 +220,8 @@ def _valence_priority(auxiliary: gto.Mole) -> Array:
     return np.repeat(np.maximum(priority, 1.0), np.diff(auxiliary.ao_loc_nr()))
 
 
-def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole, per_function: int) -> int:
-    """What one thread holds: two copies of a slab; or X and a block twice, in `per_function` doubles."""
+def _thread_bytes(mol: gto.Mole, auxiliary: gto.Mole, n_pairs: int, n_strong: int) -> int:
+    """What one thread holds: two copies of a slab; or a whole block, with its stored form or with X."""
     n_ao = int(mol.nao)
-    n_orbitals = min(n_ao, ORBITALS)
-    return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * (per_function + n_ao * n_orbitals) + 4 * n_ao**2)
+    per_function = n_pairs + max((n_pairs + n_strong) // 2, n_ao * min(n_ao, ORBITALS))
+    return 8 * max(4 * SLAB * int(auxiliary.nao), BLOCK * per_function + 4 * n_ao**2)

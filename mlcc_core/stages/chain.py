@@ -45,42 +45,57 @@ def run_chain(
     The stores and checkpoints in a `work` folder are kept, and those found there are used.
     """
     with threadpool_limits(threads), tempfile.TemporaryDirectory(prefix="mlcc-") as temporary:
-        costs = estimate_costs(cluster, method.resolved)
-        check_budget(costs, memory)
-        for warning in cluster.warnings:
-            log.info("Warning: %s", warning)
-        home = Home(_make_folder(work), work / "checkpoints") if work else Home(Path(temporary), None)
-        cluster, levels = without_levels(cluster)
-        orbitals, factory = (
-            rhf and rhf.mo_coeff,
-            JobFactory(method.resolved, levels, errata_of(method.resolved, cluster)),
-        )
-        if rhf is not None and rhf.level_shift:  # its orbital energies were once taken as they came
-            factory.errata.setdefault("reference", []).append("level_shift")
-        key = fingerprint_of(cluster, orbitals)[:KEY_LENGTH]
-        former = former_keys(home.stores.glob("snapshot-*.zarr"), orbitals).get(key, [])
-        chains = [list(factory.chain(Job("snapshot", name, home), {}).values()) for name in (key, *former)]
-        chain = max(chains, key=lambda jobs: [job.store.exists() for job in reversed(jobs)])
-
-        jobs = Progress(retry_unconverged=True).to_run(chain[-1:])
-        if any(job.stage.large for job in jobs):
-            _check_disk(home.stores, costs.disk)
-        for job in jobs:
-            # Arrays held by reference cycles would otherwise count against this stage's budget.
-            gc.collect()
-            if job.name == "snapshot":
-                snapshot.write(job.store, cluster, key)
-            elif job.name == "reference" and rhf is not None:
-                _adopt(rhf, method, cluster, job.store)
-            else:
-                run = import_module(f"mlcc_core.stages.{job.name}").run
-                with part(job.name):
-                    run(
-                        **job.arguments(keep_checkpoints=True),
-                        **({} if job.stage.light else {"memory": memory}),
-                    )
-        result = store.read(chain[-1].store, Result).with_cluster_warnings(cluster.warnings)
+        last = run_stages(cluster, method, memory, work or Path(temporary), bool(work), rhf)
+        result = store.read(last, Result).with_cluster_warnings(cluster.warnings)
         return replace(result, warnings=result.warnings + [NOT_FOLLOWED] * bool(method.follow))
+
+
+def run_stages(
+    cluster: Cluster,
+    method: Method,
+    memory: int,
+    folder: Path,
+    restarts: bool,
+    rhf: RHF | None = None,
+    last: str = "",
+) -> Path:
+    """The store of the `last` stage, by default the Result. One that `restarts` keeps checkpoints."""
+    costs = estimate_costs(cluster, method.resolved)
+    check_budget(costs, memory)
+    for warning in cluster.warnings:
+        log.info("Warning: %s", warning)
+    home = Home(_make_folder(folder), folder / "checkpoints" if restarts else None)
+    cluster, levels = without_levels(cluster)
+    orbitals, factory = (
+        rhf and rhf.mo_coeff,
+        JobFactory(method.resolved, levels, errata_of(method.resolved, cluster)),
+    )
+    if rhf is not None and rhf.level_shift:  # its orbital energies were once taken as they came
+        factory.errata.setdefault("reference", []).append("level_shift")
+    key = fingerprint_of(cluster, orbitals)[:KEY_LENGTH]
+    former = former_keys(home.stores.glob("snapshot-*.zarr"), orbitals).get(key, [])
+    chains = [factory.chain(Job("snapshot", name, home), {}) for name in (key, *former)]
+    chain = max(chains, key=lambda jobs: [job.store.exists() for job in reversed(jobs.values())])
+    goal = chain[last] if last else [*chain.values()][-1]
+
+    jobs = Progress(retry_unconverged=True).to_run([goal])
+    if any(job.stage.large for job in jobs):
+        _check_disk(home.stores, costs.disk)
+    for job in jobs:
+        # Arrays held by reference cycles would otherwise count against this stage's budget.
+        gc.collect()
+        if job.name == "snapshot":
+            snapshot.write(job.store, cluster, key)
+        elif job.name == "reference" and rhf is not None:
+            _adopt(rhf, method, cluster, job.store)
+        else:
+            run = import_module(f"mlcc_core.stages.{job.name}").run
+            with part(job.name):
+                run(
+                    **job.arguments(keep_checkpoints=True),
+                    **({} if job.stage.light else {"memory": memory}),
+                )
+    return goal.store
 
 
 def _make_folder(work: Path) -> Path:

@@ -11,6 +11,7 @@ from pyscf.cc import eom_rccsd, rccsd
 
 from mlcc_core.cc.auxiliary import in_auxiliary_basis
 from mlcc_core.cc.costs import Workspace
+from mlcc_core.cc.ladder import LEAST_WEIGHTS
 from mlcc_core.cc.solve import solve
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.squares import read_squares
@@ -144,10 +145,19 @@ def test_a_compressed_ladder_moves_no_energy_by_a_tenth_of_a_millielectronvolt(m
     found = system("formaldehyde", "6-31+g", 2)
     partition = found.mixed({"ccsd": [4, 12], "ccs": [2, 10]}, 0.1)
     plain = found.solve(partition, 2, 1e-4)
-    monkeypatch.setattr("mlcc_core.cc.ladder.LARGE_INTEGRALS", 0)
+    monkeypatch.setattr("mlcc_core.cc.ladder.LEAST_WEIGHTS", {0: min(LEAST_WEIGHTS.values())})
     compressed = found.solve(partition, 2, 1e-4)
     assert 1e-10 < abs(compressed.correlation_energy - plain.correlation_energy) < 3e-6
     np.testing.assert_allclose(compressed.excitation_energies, plain.excitation_energies, atol=3e-6)
+
+
+def test_the_largest_ladders_move_no_excitation_by_half_a_millielectronvolt(monkeypatch):
+    found = system("formaldehyde", "aug-cc-pvdz", 2)
+    partition = found.mixed({"ccsd": [4, 36], "ccs": [2, 20]}, 0.1)
+    plain = found.solve(partition, 2, 1e-4)
+    monkeypatch.setattr("mlcc_core.cc.ladder.LEAST_WEIGHTS", {0: max(LEAST_WEIGHTS.values())})
+    errors = np.abs(found.solve(partition, 2, 1e-4).excitation_energies - plain.excitation_energies)
+    assert 1e-8 < errors.max() < 1.8e-5
 
 
 @pytest.mark.parametrize("name", ["formaldehyde", "nitrogen"])
