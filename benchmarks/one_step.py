@@ -73,7 +73,7 @@ def steps(work: Path, memory: int) -> list[tuple[str, float, int]]:
         residual = Residual(vectors, fock)
         amplitudes = residual.start(singles)
     with step("Ground-state iteration"):  # in double precision, as the last ones are: it needs most memory
-        assert np.isfinite(residual(amplitudes)).all()
+        assert np.isfinite(residual(amplitudes, last=True)).all()
     with step("Intermediates"):
         ground = residual.state()
         del residual

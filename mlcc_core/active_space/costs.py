@@ -9,6 +9,7 @@ from mlcc_core.cc.costs import PER_NUMBER, Workspace, count_operations, product_
 from mlcc_core.cc.solve import solve_workspace
 from mlcc_core.cc.space import Space
 from mlcc_core.cc.spin import Spin
+from mlcc_core.cholesky.costs import is_compact
 from mlcc_core.model.options import PartitionOptions, SolveOptions
 
 FUNCTIONS_PER_ORBITAL, LAPLACE_POINTS = 0.8, 5  # of a large molecule's doubles
@@ -27,7 +28,8 @@ def transition_costs(
     operations, workspaces, functions = 0.0, [], 0
     if uses_few_functions(o, v, options, core):
         few = min(n_cholesky, round(FUNCTIONS_PER_ORBITAL * (o + v)))
-        operations = n_cholesky * (o + v) * ((o + v) * (few + PER_NUMBER) + o * n_cholesky) / 2
+        if not is_compact(n_cholesky, o + v):  # or else they come with the vectors
+            operations = n_cholesky * (o + v) * ((o + v) * (few + PER_NUMBER) + o * n_cholesky) / 2
         n_cholesky, functions = few, 32 * n_cholesky**2
     for spin in each_spin(options):
         count = max(spin.states)

@@ -24,7 +24,8 @@ SINGLE_GROUND_LIMIT, SINGLE_EXCITED_LIMIT = 1e-6, 1e-4
 EFFICIENCY = 0.7  # of these products, against that of large square matrices
 SEARCH_SHARE = 0.3  # of the vectors, with which an approximate model looks for the roots
 SEARCH_PAYS = 12  # from this ratio of a product's operations to J³ on, that repays finding those vectors
-STREAMED_NUMBER = 150  # what one number of compact vectors costs in each pass
+CORRECTED_ITERATIONS = 0.65  # the cost of a ground state by defect correction, over that of plain iterations
+STREAMED_NUMBER = 110  # what one number of compact vectors costs in each pass
 MOST_LADDER_BYTES = 3e10  # of integrals that memory and disk are taken to hold
 LADDER_FUNCTIONS = 7  # that a compressed ladder keeps for each of its virtual orbitals
 PER_NUMBER = 300  # what reading, unpacking and gathering one number of the vectors costs, over a whole solve
@@ -246,10 +247,13 @@ def count_operations(
         states = 4 * excited_steps * ccsd_product
     elif s.has_doubles:
         iterations = 1 if workspace.adc else 1.4 * ground_digits + 2 * max(1, ground_digits - 5)
+        if workspace.approximates and is_compact(J, n):
+            iterations *= CORRECTED_ITERATIONS
         total += iterations * (singles + 3 * doubles)
         search, states = most_followed(k) * cc2_product, 1.7 * excited_steps * cc2_product
         if workspace.approximates:
-            search = SEARCH_SHARE * (search + 3 * k * cc2_product + (J * n) ** 2) + cc2_product
+            functions = 0 if is_compact(J, n) else (J * n) ** 2
+            search = SEARCH_SHARE * (search + 3 * k * cc2_product + functions) + cc2_product
             states *= 0.6 if workspace.adc else 1
     else:
         search, states = 4 * singles, 2 * excited_steps * singles

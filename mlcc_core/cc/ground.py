@@ -227,7 +227,7 @@ def solve_ground_state(
         singles = residual.packing.singles(vector)
         del model
     _, iterations = find_root(
-        single_precision if dtype == np.float32 else residual,
+        single_precision if dtype == np.float32 else partial(residual, last=vectors.dtype == np.float32),
         precondition,
         residual.start(singles),
         threshold,

@@ -15,6 +15,7 @@ from mlcc_core.cholesky.costs import (
     estimate_vectors,
     minimum_memory,
     screening_memory,
+    stored_bytes,
     stored_precision,
 )
 from mlcc_core.model.errors import InputError
@@ -30,6 +31,7 @@ __all__ = [
     "decompose",
     "estimate_vectors",
     "minimum_memory",
+    "stored_bytes",
     "stored_precision",
 ]
 

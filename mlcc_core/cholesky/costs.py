@@ -48,6 +48,18 @@ def stored_precision(n_vectors: int, n_pairs: int, threshold: float) -> type:
     return np.int16 if is_rounded else np.float32
 
 
+def natural_count(n_vectors: int, n_mo: int, threshold: float) -> int:
+    """About how many vectors in natural auxiliary functions a store has too."""
+    is_rounded = stored_precision(n_vectors, n_mo * (n_mo + 1) // 2, threshold) == np.int16
+    return is_rounded * min(n_vectors, n_mo)
+
+
+def stored_bytes(n_vectors: int, n_mo: int, threshold: float) -> int:
+    n_pairs = n_mo * (n_mo + 1) // 2
+    itemsize = np.dtype(stored_precision(n_vectors, n_pairs, threshold)).itemsize
+    return (n_vectors + natural_count(n_vectors, n_mo, threshold)) * n_pairs * itemsize
+
+
 def substitutes_over_aos(n_vectors: int, ao_pairs: int, n_mo: int, threshold: float) -> bool:
     """Whether Q⁻¹ comes before the transformation. A store of 16 bits could not hold X on the way."""
     precision = stored_precision(n_vectors, n_mo * (n_mo + 1) // 2, threshold)
@@ -77,6 +89,7 @@ def count_operations(n_ao: int, n_pairs: int, n_mo: int, n_vectors: int, thresho
     substitution = n_vectors * n_mo**2 / 2
     if substitutes_over_aos(n_vectors, n_pairs, n_mo, threshold):
         transformation, substitution = 2 * transformation // 3, n_vectors * n_pairs
+    transformation += natural_count(n_vectors, n_mo, threshold) * n_mo**2
     return n_vectors * (INTEGRAL * n_pairs + transformation + STORED_NUMBER * n_mo**2 / 2 + substitution)
 
 
@@ -100,5 +113,8 @@ def minimum_memory(n_ao: int, n_mo: int, threshold: float, mo_screening: bool = 
     substitution = 2 * n_vectors * width
     if substitutes_over_aos(n_vectors, 0, n_mo, threshold):
         substitution = max(substitution, over_aos_bytes(n_vectors, ao_pairs, n_ao, n_mo) // 8)
+        substitution += n_vectors**2 // 2
+    if natural_count(n_vectors, n_mo, threshold):
+        substitution = max(substitution, 4 * n_vectors**2 + 2 * n_vectors * width)
     held = n_vectors**2 + 10 * ao_pairs
     return MARGIN + 20 * MB + screening_memory(n_ao) + 8 * (held + max(search, transformation, substitution))

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from mlcc_core import cholesky, reference
 from mlcc_core.active_space.costs import transition_costs, truncation_costs
 from mlcc_core.basis.molecule import build_mole, count_pairs
@@ -87,8 +85,7 @@ def estimate_costs(cluster: Cluster, method: ResolvedMethod) -> Costs:
         stages["partition"] = StageCost(operations, most.least, workspace.spill)
 
     stages["solve"] = _solve_cost(cluster, method, Space.from_levels(sizes), count, core)
-    shape = count, n_mo * (n_mo + 1) // 2
-    disk = math.prod(shape) * np.dtype(cholesky.stored_precision(*shape, method.cholesky.threshold)).itemsize
+    disk = cholesky.stored_bytes(count, n_mo, method.cholesky.threshold)
     return Costs(n_ao, n_electrons, sizes, count, disk, stages)
 
 
