@@ -21,6 +21,8 @@ BASE = {"model": "cc2", "basis": "6-31+g*", "truncation": {"tolerance_ev": 0.02}
 VARIANTS: dict[str, dict[str, Any]] = {
     "CCS/6-31G": {"model": "ccs", "basis": "6-31g", "truncation": None},
     "CC2/6-31G": {"basis": "6-31g"},
+    "SCS-CC2/6-31G": {"basis": "6-31g", "spin_scaling": "scs"},
+    "CCSD/6-31G": {"basis": "6-31g", "model": "ccsd"},
     "CC2/6-31+G": {"basis": "6-31+g"},
     "CC2/6-31+G*": {},
     "CC2/aug-cc-pVDZ": {"basis": "aug-cc-pvdz"},

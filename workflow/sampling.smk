@@ -6,9 +6,11 @@ MOST_THREADS = 8  # beyond which a small box runs no faster
 
 
 def threads_of_run(wildcards):
-    """Runs side by side beat threads within one."""
+    """Runs side by side beat threads within one. A gas ends early, so it keeps no cores of its own."""
     is_local = not (workflow.remote_exec or workflow.non_local_exec)
-    return max(1, min(MOST_THREADS, workflow.cores // (len(config["runs"]) if is_local else 1)))
+    liquids = sum(run["is_liquid"] for run in config["runs"].values())
+    side_by_side = (liquids or len(config["runs"])) if is_local else 1
+    return max(1, min(MOST_THREADS, workflow.cores // side_by_side))
 
 
 rule all_runs:

@@ -40,6 +40,8 @@ def of_transition(part: Part, band: int, shares: Array, mixes_with: list[int]) -
     in_pairs = np.where((pairs[0] == "") | (pairs[1] == "above"), pairs[1], pairs[0])
     caveats = [NO_SHIFT] * (not n) + _absences(in_pairs, "frames")
     if n:
+        unpaired = (part["status"][SOLUTION] == CONVERGED) & (part["status"][VACUUM] == "")
+        caveats += _absences(causes[SOLUTION, unpaired], "frames without a bare solute")
         caveats += _absences(causes[GAS, part["status"][GAS] == CONVERGED], "gas-phase frames")
     if multiplicity == TRIPLET:
         caveats = [text.replace("`states`", "`triplets`") for text in caveats]

@@ -21,7 +21,7 @@ from mlcc_core.analysis.statistics import Estimate, corrected, estimate
 from mlcc_core.model.records import Array
 from mlcc_core.model.status import CONVERGED
 from mlcc_core.settings.comparisons import compared_systems
-from mlcc_core.settings.study import low_level_methods
+from mlcc_core.settings.study import low_level_methods, low_levels_of_presets
 
 SAME_ENERGY_HARTREE = 1e-7  # two bare solutes this close have the same geometry
 STOKES = "One system absorbs and the other emits, so this includes the Stokes shift."
@@ -123,8 +123,7 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
 
 def reported_methods(settings: Mapping[str, Any]) -> list[str]:
     """The low-level methods of corrections come last, and a preset's own is no result at all."""
-    low_level = low_level_methods(settings)
-    of_presets = {low for high, low in low_level.items() if low == f"{high}_low_level"}
+    low_level, of_presets = low_level_methods(settings), low_levels_of_presets(settings)
     names = [method["name"] for method in settings["methods"] if method["name"] not in of_presets]
     return sorted(names, key=lambda name: name in low_level.values())
 

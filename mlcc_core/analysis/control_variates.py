@@ -6,6 +6,7 @@ from mlcc_core.analysis import FEWEST_HIGH_LEVEL_FRAMES, GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.shifts import band_direction
 from mlcc_core.analysis.statistics import corrected
+from mlcc_core.model.status import CONVERGED
 
 
 def fill_correction(high: Part, low: Part, band: int, low_name: str) -> None:
@@ -22,13 +23,14 @@ def fill_correction(high: Part, low: Part, band: int, low_name: str) -> None:
         need = f"the band in {FEWEST_HIGH_LEVEL_FRAMES} frames of both methods, with similar weights"
         _add_caveat(high, index, f"A corrected shift needs {need}.")
         return
-    solution = corrected(x[SOLUTION, paired], y[SOLUTION, paired], weights)
+    in_solution = paired | (np.isfinite(x[SOLUTION]) & (low["status"][VACUUM] == ""))  # see `bare_every`
+    solution = corrected(*(values[SOLUTION, in_solution] for values in (x, y, low["weight"])))
     gas = corrected(x[GAS, in_gas], y[GAS, in_gas], low["weight"][GAS, in_gas])
     gas_mean, gas_error = gas.mean, gas.error
     if not gas.n:
         gas_mean, gas_error = high["gas_ev"][index], high["gas_error_ev"][index]
     values = {
-        "n_cheap_frames": shift.n,
+        "n_cheap_frames": solution.n,
         "corrected_shift_ev": shift.mean,
         "corrected_shift_error_ev": shift.error,
         "corrected_shift_low_ev": shift.mean - shift.half_width,
@@ -42,7 +44,7 @@ def fill_correction(high: Part, low: Part, band: int, low_name: str) -> None:
     parts = ((high, band), (low, counterpart))
     directions = [band_direction(part, number, shift, truncation_error) for part, number in parts]
     high["direction"][index] = directions[0] if all(directions) else ""
-    if low["n_absent"][counterpart - 1] or low["n_uncertain"][counterpart - 1]:
+    if np.isnan(x[low["status"] == CONVERGED]).any() or low["n_uncertain"][counterpart - 1]:
         text = f"The caveats of band {counterpart} of {low_name} hold for the corrected shift."
         _add_caveat(high, index, text)
 

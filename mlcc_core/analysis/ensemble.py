@@ -128,7 +128,7 @@ def _analyse(
         part["process"][...] = process = processes(settings)[system]
         _fill_calculations(part, series, ensemble)
         notes = shifts.count_failures(part) + series.notes + series.dichroism_caveats + _root_notes(part)
-        members = _fill_found_bands(part, series, ensemble)
+        members = _fill_found_bands(part, series, ensemble, analysis.mixed_roots == "shared")
         members += _fill_defined_bands(part, defined[system, method], len(members) + 1)
         _fill_contributions(part, series, members, ensemble.frame.values)
         spectra.fill_spectra(part, members, grid, broadening_ev)
@@ -199,13 +199,13 @@ def _fill_calculations(part: Part, series: Series, ensemble: xr.Dataset) -> None
     part["input_caveats"][...] = "\n".join(caveats.of_input(warnings))
 
 
-def _fill_found_bands(part: Part, series: Series, ensemble: xr.Dataset) -> list[Array]:
+def _fill_found_bands(part: Part, series: Series, ensemble: xr.Dataset, shares_roots: bool) -> list[Array]:
     """Fill in the bands that were found by their transition densities, and return the members of each."""
-    shares = np.zeros((*part["status"].shape, len(series.bands)))
+    shares = np.zeros((*part["energy_ev"].shape, len(series.bands)))
     for entry in series.entries.values():
         if entry.band_shares is not None:
             frame = ensemble.indexes["frame"].get_loc(entry.frame)
-            shares[PHASES.index(entry.phase), frame] = entry.band_shares
+            shares[PHASES.index(entry.phase), frame, : len(entry.band_shares)] = entry.band_shares
     members = [part["state_band"] == number for number in range(1, len(series.bands) + 1)]
     warnings = (
         (*key, entry.values["warnings"].splitlines()) for key, entry in sorted(series.entries.items())
@@ -217,9 +217,10 @@ def _fill_found_bands(part: Part, series: Series, ensemble: xr.Dataset) -> list[
     part["band_multiplicity"][: len(members)] = series.multiplicities
     part["singlet_band"][: len(members)] = series.singlet_bands()
     for index, band in enumerate(series.bands):
-        shifts.fill_shift(part, index + 1, members[index])
+        own = shares[..., index]
+        shifts.fill_shift(part, index + 1, members[index], own if shares_roots else None)
         part["description"][index] = "; ".join([band.description, *_traits(part, members[index])])
-        reasons = caveats.of_transition(part, index + 1, shares[..., index], band.mixes_with) + of_following
+        reasons = caveats.of_transition(part, index + 1, own.sum(axis=-1), band.mixes_with) + of_following
         part["caveats"][index] = "\n".join(reasons)
     return members
 

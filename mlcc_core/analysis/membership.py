@@ -12,6 +12,9 @@ from mlcc_core.model.records import Array
 from mlcc_core.model.result import DARK, SINGLET
 from mlcc_core.settings.analysis import BandDefinition
 
+CENTRE_WIDTH_EV = 0.5  # a standard deviation
+CENTRE_STEPS = 50
+
 
 def energies_of(part: Part, multiplicity: int = SINGLET) -> Array:
     """As (phase, frame, state), with NaN for all other roots."""
@@ -49,6 +52,18 @@ def band_mean(part: Part, name: str, members: Array) -> Array:
     """A variable of the roots as (phase, frame). NaN where the band has no member."""
     means = np.where(members, member_shares(part, members) * part[name], 0).sum(axis=-1)
     return np.where(members.any(axis=-1), means, np.nan)
+
+
+def band_centre(energies: Array, shares: Array, start: Array) -> Array:
+    """The maximum, uphill from `start`, of broad Gaussians at the roots' `energies` with heights `shares`.
+
+    Close roots so count as their weighted mean, which their mixing does not move, and far ones not at all.
+    """
+    energies, centre = np.nan_to_num(energies), start
+    for _ in range(CENTRE_STEPS):
+        weights = shares * np.exp(-0.5 * ((energies - centre[..., None]) / CENTRE_WIDTH_EV) ** 2)
+        centre = (weights * energies).sum(axis=-1) / weights.sum(axis=-1)
+    return centre
 
 
 def highest_roots(part: Part, multiplicity: int = SINGLET) -> Array:

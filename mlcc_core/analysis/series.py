@@ -35,7 +35,7 @@ class Entry:
     roots: dict[str, Array] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
     input_warnings: list[str] = field(default_factory=list)
-    band_shares: Array | None = None  # of each band's transition density, in all the roots together
+    band_shares: Array | None = None  # (root, band): the share of each band's transition density
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class Series:
         for index, entry in enumerate(entries):
             entry.roots["state_band"] = numbers[assignment.members[index]]
             entry.roots["band_confidence"] = assignment.confidences[index]
-            entry.band_shares = assignment.shares[index].sum(axis=0)[order]
+            entry.band_shares = assignment.shares[index][:, order]
 
         templates = assignment.templates[order]
         identity = np.broadcast_to(np.eye(templates.shape[1]), templates.shape)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mlcc_core.analysis import GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
-from mlcc_core.analysis.membership import band_mean
+from mlcc_core.analysis.membership import band_centre, band_mean
 from mlcc_core.analysis.statistics import Estimate, estimate, running
 from mlcc_core.model.records import Array
 from mlcc_core.storage.store import CONVERGED
@@ -21,7 +21,7 @@ def count_failures(part: Part) -> list[str]:
     """Fill in n_failed, and return what the reader must know of the frames."""
     attempted, converged = part["status"] != "", part["status"] == CONVERGED
     frames = attempted[SOLUTION] | attempted[VACUUM]
-    failed = part["n_failed"][...] = (frames & ~(converged[SOLUTION] & converged[VACUUM])).sum()
+    failed = part["n_failed"][...] = (attempted & ~converged)[[SOLUTION, VACUUM]].any(axis=0).sum()
     notes = []
     if failed:
         notes.append(
@@ -38,10 +38,15 @@ def count_failures(part: Part) -> list[str]:
     return notes
 
 
-def fill_shift(part: Part, band: int, members: Array) -> None:
-    """All means of a band come from the frames that have it in both phases, so that the parts add up."""
-    index = band - 1
-    energies = part["band_energy_ev"][..., index] = band_mean(part, "energy_ev", members)
+def fill_shift(part: Part, band: int, members: Array, shares: Array | None = None) -> None:
+    """All means of a band come from the frames that have it in both phases, so that the parts add up.
+
+    With each root's `shares` of the band's transition density, its energy is its centre over those roots.
+    """
+    index, energies = band - 1, band_mean(part, "energy_ev", members)
+    if shares is not None:
+        energies = band_centre(part["energy_ev"], shares, energies)
+    part["band_energy_ev"][..., index] = energies
     paired = np.isfinite(energies[[SOLUTION, VACUUM]]).all(axis=0)
     differences = (energies[SOLUTION] - energies[VACUUM])[paired]
     weights, in_gas = part["weight"][SOLUTION, paired], np.isfinite(energies[GAS])

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mlcc_core.analysis.membership import CENTRE_WIDTH_EV
 from mlcc_core.analysis.structures import Structure, structures_of
 from mlcc_core.basis.periodic_table import formula
 from mlcc_core.report.blocks import listed
@@ -141,6 +142,11 @@ def _analysis(ensemble: xr.Dataset, cite: Citations) -> Iterator[str]:
             "solute are means of paired differences. Errors are one standard error, corrected for the "
             f"autocorrelation between frames{cite('Geyer1992')}."
         )
+        if settings["analysis"].get("mixed_roots") == "shared":
+            yield (
+                "A band's energy in a frame was the mean over the roots that share its transition density, "
+                f"weighted by their shares and by a Gaussian window (σ = {CENTRE_WIDTH_EV:g} eV)."
+            )
     for high, low in low_level_methods(settings).items():
         yield f"The means of {high} were corrected with all frames of the method {low} as a control variate."
     if compared_systems(settings):

@@ -21,17 +21,20 @@ def system_name(case: Case, end: str) -> str:
     return f"{case['solute']}_{case[end]}"
 
 
-def experiment_study(solutes: Any = None) -> dict[str, Any]:
-    """The keys of the study, for all solutes or for those named."""
-    cases = measured_shifts()
-    known = list(dict.fromkeys(case["solute"] for case in cases))
-    wanted = [word for item in as_list(solutes or known) for word in re.findall(r"[^,\s]+", str(item))]
-    for solute in wanted:
-        if solute not in known:
-            raise InputError(
-                f"solutes: there is no measured shift of `{solute}`. {suggestion(solute, known)}"
-            )
-    cases = [case for case in cases if case["solute"] in wanted]
+def _chosen(cases: list[Case], column: str, names: Any, refusal: str) -> list[Case]:
+    """The cases that have one of the `names` in that column, or all."""
+    known = list(dict.fromkeys(case[column] for case in cases))
+    wanted = [word for item in as_list(names or known) for word in re.findall(r"[^,\s]+", str(item))]
+    for name in wanted:
+        if name not in known:
+            raise InputError(f"{refusal} `{name}`. {suggestion(name, known)}")
+    return [case for case in cases if case[column] in wanted]
+
+
+def experiment_study(solutes: Any = None, solvents: Any = None) -> dict[str, Any]:
+    """The keys of the study, for all shifts or for those of some solutes into some solvents."""
+    cases = _chosen(measured_shifts(), "solute", solutes, "solutes: there is no measured shift of")
+    cases = _chosen(cases, "to", solvents, "solvents: these solutes have no measured shift into")
     systems = {
         system_name(case, end): {"smiles": case["smiles"], "solvent": case[end]}
         for case in cases

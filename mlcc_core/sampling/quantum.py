@@ -45,7 +45,7 @@ class Theory:
         if not is_known or scf.do_disp() or scf.do_nlc() or dft.libxc.needs_laplacian(self.functional):
             raise InputError(
                 f"sampling.functional: `{self.functional}` is not among PySCF's, or needs a dispersion "
-                "correction or the density's Laplacian. Try pbe0 or camb3lyp."
+                "correction or the density's Laplacian. Try wb97x or pbe0."
             )
         for element in self.elements:
             self._basis_of(element)

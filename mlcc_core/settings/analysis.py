@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mlcc_core.settings.schema import ONE_OR_MORE, Atoms, Name, Ordinal, Positive, Section, suggestion
+from mlcc_core.settings.schema import (
+    ANY_CASE,
+    ONE_OR_MORE,
+    Atoms,
+    Name,
+    Ordinal,
+    Positive,
+    Section,
+    suggestion,
+)
 
 BROADENINGS_EV = (0.001, 5)  # the spectrum's grid has 20 points to a line's width
 
@@ -142,6 +151,7 @@ class Analysis(Section):
     simulations: Annotated[list[Simulation], ONE_OR_MORE] = []
     figures: Figures = Field(default_factory=Figures)
     cube_files: bool = False
+    mixed_roots: Annotated[Literal["whole", "shared"], ANY_CASE] = "whole"
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:

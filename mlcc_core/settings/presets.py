@@ -9,15 +9,7 @@ from mlcc_core.model.records import CORRELATED_REGIONS
 Keys = dict[str, Any]
 
 HEAVY_ELEMENTS = ("K", "Ca", "Zn", "As", "Se", "Br", "Sn", "Te", "I")  # which Pople's or Dunning's sets lack
-SHARED_KEYS = (
-    "triplets",
-    "core_atoms",
-    "core_orbitals",
-    "frozen_core",
-    "ecp",
-    "continuum",
-    "solvent_response",
-)
+SHARED_KEYS = ("states", "triplets", "core_atoms", "core_orbitals", "frozen_core", "ecp", "continuum")
 SOLUTE_REGION = {"adc2": "cc2", "mlcc2": "cc2", "mlccsd": "ccsd"}  # where it is not named as the model is
 OFF = ("false", "none", "off", "no")
 
@@ -31,6 +23,7 @@ class Preset:
     every: int = 1
     least_frames: int = 1  # of `method`
     peptide_ends: str = "ccs"  # unless the user draws the correlated regions
+    bare_every: int = 4  # of `low_level`
 
 
 def _basis(name: str, heavy: str = "def2-svpd") -> Keys:
@@ -39,7 +32,14 @@ def _basis(name: str, heavy: str = "def2-svpd") -> Keys:
 
 LOOSE = {"scf": 1e-4, "ground_state": 1e-4, "excited_state": 1e-3}
 CC2 = {"model": "cc2", "states": 5, "truncation": {"tolerance_ev": 0.02}, "thresholds": LOOSE}
-CCS = {"model": "ccs", "basis": _basis("6-31g", "def2-svp"), "thresholds": LOOSE}
+LOW_LEVEL = {  # only its changes from frame to frame count, and what it leaves out changes little
+    "model": "cc2",
+    "basis": _basis("6-31g", "def2-svp"),
+    "thresholds": {"scf": 1e-3, "cholesky": 1e-3, "ground_state": 1e-3, "excited_state": 5e-3},
+    "oscillator_strengths": False,
+    "solvent_response": False,
+    "peptide_ends": "ccs",
+}
 QUICK_SAMPLING = {
     "frames": 12,
     "equilibration_ps": 10.0,
@@ -50,19 +50,24 @@ QUICK_SAMPLING = {
 PRESETS = {
     "quick": Preset(CC2 | {"basis": _basis("6-31+g", "def2-svp")}, 8.0, QUICK_SAMPLING),
     "standard": Preset(
-        CC2 | {"basis": _basis("6-31+g*")}, 10.0, {"frames": 80}, CCS, every=10, least_frames=8
+        CC2 | {"basis": _basis("6-31+g*")},
+        10.0,
+        {"frames": 128, "spacing_ps": 1.5},
+        LOW_LEVEL,
+        every=8,
+        least_frames=8,
     ),
     "accurate": Preset(
         CC2 | {"basis": _basis("aug-cc-pvdz"), "states": 6},
         14.0,
-        {"frames": 200, "padding": 15.0},
-        CCS,
-        5,
-        16,
-        "same",
+        {"frames": 320, "spacing_ps": 2.0, "polarization_ps": 150.0, "padding": 15.0},
+        LOW_LEVEL,
+        every=8,
+        least_frames=16,
+        peptide_ends="same",
     ),
 }
-EXTRA_LOW_LEVEL_STATES = 2  # CCS orders the states differently
+ANALYSIS = {"mixed_roots": "shared"}
 
 
 def expanded(preset: Preset, given: Keys) -> Keys:
@@ -87,24 +92,20 @@ def expanded(preset: Preset, given: Keys) -> Keys:
     return {key: value for key, value in keys.items() if key not in switched_off}
 
 
-def low_level_keys(preset: Preset, name: str, high_level: Keys) -> Keys:
-    """The low-level method beside the validated `high_level`: for the same states, in the same solvent."""
+def low_level_keys(preset: Preset, name: str, high_level: Keys, emits: bool = False) -> Keys:
+    """The low-level method beside the validated `high_level`: for the same states, in the same solvent.
+
+    Where a system `emits`, the solvent must respond.
+    """
     assert preset.low_level is not None
     classical = {
         region: extent
         for region, extent in high_level["regions"].items()
         if region in ("polarizable", "charges") and extent
     }
-    counts = {
-        key: high_level[key] and high_level[key] + EXTRA_LOW_LEVEL_STATES for key in ("states", "triplets")
-    }
+    shared = {key: high_level[key] for key in SHARED_KEYS + ("solvent_response",) * emits}
     regions = {preset.low_level["model"]: {"atoms": "solute"}} | classical
-    return (
-        {key: high_level[key] for key in SHARED_KEYS}
-        | preset.low_level
-        | counts
-        | {"name": name, "regions": regions}
-    )
+    return preset.low_level | shared | {"name": name, "regions": regions}
 
 
 def _lowered(keys: Mapping[Any, Any]) -> Keys:

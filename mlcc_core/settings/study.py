@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_serializer, 
 from mlcc_core.settings.analysis import Analysis
 from mlcc_core.settings.comparisons import Comparison, check_comparisons
 from mlcc_core.settings.method import Method, load_method
-from mlcc_core.settings.presets import PRESETS, low_level_keys
+from mlcc_core.settings.presets import ANALYSIS, PRESETS, low_level_keys
 from mlcc_core.settings.schema import (
     ANY_CASE,
     ONE_OR_MORE,
@@ -27,6 +27,7 @@ from mlcc_core.settings.textfiles import FilePath
 
 TARGETS = ("scaling", "tables", "validation")  # the keys of a config that belong to `reproduce`
 AMERICAN = BeforeValidator(lambda word: "polarizable" if word == "polarisable" else word)
+LOW_LEVEL_NAME = "{}_low_level"
 
 
 class Correction(Section):
@@ -38,11 +39,13 @@ class Correction(Section):
     high_level: Name
     every: Ordinal = 10
     least_frames: Ordinal | None = None  # for which a short trajectory gets a smaller `every`
+    bare_every: Ordinal = 1  # of the low level's bare solutes, where the shift is from another trajectory
 
     @model_serializer
     def _as_stored(self) -> dict[str, Any]:
         """An ensemble's `settings` keep the keys of format 1."""
         later = {"least_frames": self.least_frames} if self.least_frames else {}
+        later |= {"bare_every": self.bare_every} if self.bare_every > 1 else {}
         return {"cheap": self.low_level, "dear": self.high_level, "every": self.every} | later
 
     def step(self, n_frames: int, least_frames: int | None = None) -> int:
@@ -55,6 +58,11 @@ def low_level_methods(settings: Mapping[str, Any]) -> dict[str, str]:
     """By high-level method, from `Study.model_dump()` or an ensemble's `settings`."""
     corrections = map(Correction.model_validate, settings["corrections"])
     return {correction.high_level: correction.low_level for correction in corrections}
+
+
+def low_levels_of_presets(settings: Mapping[str, Any]) -> set[str]:
+    """The methods that a preset has added."""
+    return {low for high, low in low_level_methods(settings).items() if low == LOW_LEVEL_NAME.format(high)}
 
 
 class Convergence(Section):
@@ -104,6 +112,9 @@ class Study(Section):
             corrections = [Correction.model_validate(item) for item in as_list(data.get("corrections", []))]
         except ValidationError:  # it is raised again, with its place
             return data
+        if isinstance(analysis := data.get("analysis", {}), Mapping):
+            given = {str(key).strip().lower() for key in analysis}
+            data = data | {"analysis": {key: x for key, x in ANALYSIS.items() if key not in given} | analysis}
         return data | _with_presets(systems, methods, corrections)
 
     def method_named(self, name: str) -> Method:
@@ -162,12 +173,13 @@ def _with_presets(
 ) -> dict[str, Any]:
     """Each preset's low-level method, unless the user corrects it otherwise, and the best one's sampling."""
     named = {name for item in corrections for name in (item.low_level, item.high_level)}
+    emits = any(system.process == "emission" for system in systems)
     for method in list(methods):
         preset = PRESETS.get(method.preset or "")
         if preset and preset.low_level and method.states and method.name not in named:
-            name = f"{method.name}_low_level"
-            methods.append(Method.model_validate(low_level_keys(preset, name, method.model_dump())))
-            steps = {"every": preset.every, "least_frames": preset.least_frames}
+            name = LOW_LEVEL_NAME.format(method.name)
+            methods.append(Method.model_validate(low_level_keys(preset, name, method.model_dump(), emits)))
+            steps = {key: getattr(preset, key) for key in ("every", "least_frames", "bare_every")}
             corrections.append(Correction(low_level=name, high_level=method.name, **steps))
     *_, best = (preset for name, preset in PRESETS.items() if name in {method.preset for method in methods})
     sampled = [system.model_dump(exclude_unset=True) for system in systems]

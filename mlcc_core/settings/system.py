@@ -106,7 +106,7 @@ class Sampling(Section):
     padding: Annotated[Real, Field(ge=5, le=50)] = 12.0  # Å: half the gap between the solute and its images
     # None: the measured one where it is known, and else the force field's at 1 atm.
     density: Annotated[float | str | None, BeforeValidator(_density)] = None
-    functional: Word = "pbe0"
+    functional: Word = "wb97x"
     basis: Word = "6-31+g*"
     gas_phase: bool = True  # whether a run in a solvent comes with one of the molecule alone
 

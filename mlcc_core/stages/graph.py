@@ -25,6 +25,7 @@ class Stage:
     uses_levels: bool = False  # of the atoms, which a stored cluster does not have
     applies: Callable[[ResolvedMethod], bool] = lambda method: True
     contains: tuple[str, ...] = ()  # stages that it runs by itself; it is then no link of a frame's chain
+    is_pilot: bool = False  # every other frame waits for it
     checkpoints: str | None = None  # the stage, itself or an input, whose key names their folder
     keeps_checkpoints: bool = False  # for a later job of the same stage
     in_orbitals: bool = False  # its arrays fit only the very orbitals, signs included, of its `reference`
@@ -94,6 +95,7 @@ STAGES = {
             uses_levels=True,
             applies=lambda method: bool(method.partition.tolerance_ev),
             checkpoints="pilot",
+            is_pilot=True,
         ),
         Stage(
             "search",
@@ -103,6 +105,14 @@ STAGES = {
             uses_levels=True,
             applies=lambda method: bool(method.follow),
             checkpoints="search",
+            is_pilot=True,
+        ),
+        Stage(
+            "whole",
+            inputs=("snapshot",),
+            contains=("reference", "cholesky", "partition", "solve"),
+            uses_levels=True,
+            checkpoints="whole",
         ),
     )
 }

@@ -1,6 +1,6 @@
-"""All the states of one pilot frame, among which a study finds the band that its frames then follow.
+"""From a cluster to its Result in one job, which keeps nothing else.
 
-Like a pilot of the active space, it makes its own reference and vectors.
+A preset's low-level method is computed so: jobs of its stages would spend a third of their time loading.
 """
 
 import shutil

@@ -23,6 +23,8 @@ def describe_method(system: str, method: str, samples: list[Sample], is_gas: boo
     memory = max(max(sample.least_memory.values()) for sample in samples)
     seconds = sum(sum(sample.seconds.values()) for sample in samples)
     counts = {"in the gas" if is_gas else "in solution and bare": frames["solution"]}
+    if frames["vacuum"] < frames["solution"]:
+        counts = {"in solution": frames["solution"], "bare": frames["vacuum"]}
     counts |= {"in the gas": frames["gas"]} if frames["gas"] else {}
     return (
         f"{system} with {method}: {', '.join(f'{count} {where}' for where, count in counts.items())}\n"

@@ -4,6 +4,7 @@ A store is named by a digest of all that determines its numbers; see stages/keys
 stores that they have in common, and a change asks for new stores exactly where it matters.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -17,7 +18,7 @@ from mlcc_core.runtime.machine import format_seconds
 from mlcc_core.runtime.memory import MB
 from mlcc_core.settings.method import Method
 from mlcc_core.settings.solvents import GAS
-from mlcc_core.settings.study import Correction, Study
+from mlcc_core.settings.study import Correction, Study, low_levels_of_presets
 from mlcc_core.settings.system import System
 from mlcc_core.stages.failures import check_share
 from mlcc_core.stages.graph import STAGES
@@ -54,7 +55,7 @@ class Plan:
         """A pilot that crashed is left so once a frame has done without it, lest later frames differ."""
         progress = Progress(set(forced).__contains__)
         for job in self.jobs.values():
-            pilots = [source for source in job.sources if source.stage.contains]
+            pilots = [source for source in job.sources if source.stage.is_pilot]
             crashed = [pilot.store for pilot in pilots if progress.status(pilot) == UNFINISHED]
             if crashed and progress.is_done(job):
                 progress.accepted.update(crashed)
@@ -132,6 +133,13 @@ class Planner:
         self._plan, self._homes = plan, homes
         self._shared: dict[tuple[int, str], Home] = {}
 
+    def add_whole(self, series: Series) -> list[Entry]:
+        """Like `add`, with one job for all stages of a calculation."""
+        return [
+            series.entry(sample, None if sample.refusal else self._add_joined(series, sample, "whole", {}))
+            for sample in series.samples
+        ]
+
     def add(self, series: Series) -> list[Entry]:
         """Put the jobs of `series` into the plan, and give an entry for each calculation."""
         pilots = {"pilots": self._add_pilots(series, "pilot", "solution", {})}
@@ -147,7 +155,7 @@ class Planner:
                 entries.append(series.entry(sample))
                 continue
             is_solvated = sample.phase == "solution" and (sample.frame, sample.fingerprint) not in lone
-            starts = bare[sample.frame] if is_solvated else []
+            starts = bare.get(sample.frame, []) if is_solvated else []
             chain, others = self._add_chain(series, sample, starts, pilots | searches)
             if sample.phase == "vacuum":
                 used, *named = (jobs["reference"] for jobs in (chain, *others))
@@ -179,17 +187,19 @@ class Planner:
 
     def _add_pilots(self, series: Series, name: str, phase: str, borrowed: Inputs) -> list[Job]:
         """The first frames are the pilots, so that frames added later change nothing."""
-        stage, pilots = STAGES[name], []
         fit = [sample for sample in series.samples if sample.phase == phase and not sample.refusal]
-        for sample in fit[:PILOT_FRAMES] if stage.applies(series.method.resolved) else []:
-            factory = JobFactory(series.method.resolved, sample.levels, sample.errata)
-            home = self._default_home(series, sample)
-            job = factory.job(stage, {"snapshot": _snapshot(series, sample, home)}, borrowed)
-            _, home = self._homes.most_advanced(home, [[job]])
-            snapshot = self._register(_snapshot(series, sample, home), Need())
-            need = Need(max(sample.least_memory.values()), PILOT_COST[name] * sum(sample.seconds.values()))
-            pilots.append(self._register(factory.job(stage, {"snapshot": snapshot}, borrowed), need))
-        return pilots
+        chosen = fit[:PILOT_FRAMES] if STAGES[name].applies(series.method.resolved) else []
+        return [self._add_joined(series, sample, name, borrowed) for sample in chosen]
+
+    def _add_joined(self, series: Series, sample: Sample, name: str, borrowed: Inputs) -> Job:
+        """The job of a stage that contains others."""
+        stage, home = STAGES[name], self._default_home(series, sample)
+        factory = JobFactory(series.method.resolved, sample.levels, sample.errata)
+        job = factory.job(stage, {"snapshot": _snapshot(series, sample, home)}, borrowed)
+        _, home = self._homes.most_advanced(home, [[job]])
+        snapshot = self._register(_snapshot(series, sample, home), Need())
+        need = Need(max(sample.least_memory.values()), PILOT_COST.get(name, 1) * sum(sample.seconds.values()))
+        return self._register(factory.job(stage, {"snapshot": snapshot}, borrowed), need)
 
     def _default_home(self, series: Series, sample: Sample) -> Home:
         """Systems and phases that have a frame in common, such as one of the gas phase, compute it once."""
@@ -237,8 +247,9 @@ def plan_study(study: Study, cores: int = 1) -> Plan:
 
     fingerprints = {sample.fingerprint for series in calculations + trials for sample in series.samples}
     planner = Planner(plan, Homes(fingerprints))
+    of_presets = low_levels_of_presets(study.model_dump())
     for series in calculations:
-        plan.calculations += planner.add(series)
+        plan.calculations += (planner.add_whole if series.method.name in of_presets else planner.add)(series)
         names, is_gas = (series.system.name, series.method.name), series.system.solvent == GAS
         plan.descriptions.append(describe_method(*names, series.samples, is_gas))
     for series in trials:
@@ -250,12 +261,14 @@ def plan_study(study: Study, cores: int = 1) -> Plan:
 def _calculations(
     study: Study, system: System, by_method: Sequence[list[Sample]], weights: Weights
 ) -> list[Series]:
-    corrections = {correction.high_level: correction for correction in study.corrections}
+    is_compared = any(system.name in item.pair for item in study.comparisons)
     all_series = []
     for method, samples in zip(study.methods, by_method, strict=True):
-        chosen = (
-            _thinned(system, weights, corrections[method.name]) if method.name in corrections else weights
-        )
+        as_high_level = [item for item in study.corrections if item.high_level == method.name]
+        as_low_level = [item for item in study.corrections if item.low_level == method.name]
+        chosen = _thinned(system, weights, as_high_level[0]) if as_high_level else weights
+        if as_low_level and (weights["gas"] or is_compared):
+            chosen = _with_fewer_bare(weights, as_low_level, samples)
         all_series.append(Series.of(system, method, samples, chosen))
     return all_series
 
@@ -301,3 +314,16 @@ def _thinned(system: System, weights: Weights, correction: Correction) -> Weight
     steps = dict.fromkeys(weights, every)
     steps["gas"] = correction.step(len(weights["gas"]), FEWEST_HIGH_LEVEL_FRAMES)
     return {phase: dict(list(by_frame.items())[:: steps[phase]]) for phase, by_frame in weights.items()}
+
+
+def _with_fewer_bare(weights: Weights, corrections: list[Correction], samples: list[Sample]) -> Weights:
+    """The frames of a low-level method. A shift from another trajectory needs no bare solute.
+
+    It stays in the high-level frames, and where it costs nothing because the frame has no solvent.
+    """
+    frames = list(weights["solution"])
+    steps = {step for item in corrections for step in (item.bare_every, item.step(len(frames)))}
+    copies = Counter((sample.frame, sample.fingerprint) for sample in samples if sample.phase != "gas")
+    kept = {frame for step in steps for frame in frames[::step]}
+    kept |= {frame for (frame, _), count in copies.items() if count > 1}
+    return weights | {"vacuum": {frame: weights["vacuum"][frame] for frame in frames if frame in kept}}

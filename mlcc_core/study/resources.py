@@ -44,8 +44,7 @@ class Allocation:
             return 1
         if self.submits_jobs or self.in_batch_job:
             return self.cores
-        # Every other frame waits for the pilots, so they share all cores.
-        side_by_side = min(PILOT_FRAMES, n_solvated) if stage.contains else n_solvated
+        side_by_side = min(PILOT_FRAMES, n_solvated) if stage.is_pilot else n_solvated
         return max(1, self.cores // side_by_side)
 
     def megabytes(self, stage: Stage, need: Need, threads: int, attempt: int) -> int:

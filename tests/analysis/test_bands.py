@@ -204,6 +204,23 @@ def test_mixing_lowers_the_confidence_even_in_the_first_frame(formaldehyde):
     assert part.n_uncertain.values.tolist() == [1, 1]
 
 
+@pytest.mark.parametrize("gap", [-0.2, -0.02, 0.02, 0.2, 3.0])
+def test_a_band_that_shares_mixed_roots_keeps_its_energy_through_a_crossing(formaldehyde, gap):
+    """Two states at 4 eV and a `gap` above it, which the solvent couples in one frame."""
+    coupling = 0.08 if gap < 1 else 1.0
+    energies, vectors = np.linalg.eigh([[4, coupling], [coupling, 4 + gap]])
+    coupled = with_roots(turned(formaldehyde, vectors.T), [0, 1], energies)
+    pure = with_roots(formaldehyde, [0, 1], [4, 4 + abs(gap)])
+    phases = {"vacuum": [pure] * 20, "solution": [coupled, *[pure] * 19]}
+    whole, shared = (
+        analysed({"mixed_roots": kind}, **phases).band_energy_ev.sel(band=1, phase="solution").values
+        for kind in ("whole", "shared")
+    )
+    assert abs(whole[0] - 4) > 0.025
+    assert shared[0] == pytest.approx(4 if gap < 1 else whole[0], abs=0.004)  # a far state does repel it
+    assert shared[1:] == pytest.approx(4, abs=0.001)
+
+
 def test_a_single_pair_reports_its_own_overlap(formaldehyde):
     part = analysed(vacuum=[with_roots(formaldehyde, [0, 1])], solution=[mixed(formaldehyde, 0.55)])
     assert part.confidence.values == pytest.approx(0.55, abs=0.01)

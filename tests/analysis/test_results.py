@@ -119,6 +119,28 @@ def test_a_high_level_method_gets_its_shift_over_all_low_level_frames(frames, tm
     assert f"{band.corrected_shift_ev:+.3f} ± {band.corrected_shift_error_ev:.3f}" in page
 
 
+def test_low_level_frames_without_a_bare_solute_count_in_the_total_shift(frames, tmp_path):
+    rng = np.random.default_rng(1)
+    phases = dict(zip(("vacuum", "solution", "gas"), 4 + 0.1 * rng.normal(size=(3, 24)), strict=True))
+    low = {phase: frames(values) for phase, values in phases.items()}
+    low["solution"][1] = with_roots(low["solution"][1], [1], [7.0])  # which lacks the band
+    high = {phase: frames(1 + 0.9 * values) for phase, values in phases.items()}
+    items = [c for c in calculations(method="small", **low) if c.phase != "vacuum" or c.frame % 3 == 0]
+    items += [c for c in calculations(method="large", **high) if c.frame % 6 == 0]
+    settings = study(methods=["small", "large"]) | {
+        "corrections": [{"low_level": "small", "high_level": "large", "bare_every": 3}]
+    }
+    (_, table, _), _ = write_all(tmp_path, items, settings)
+    small, large = (table.set_index(["method", "band"]).loc[name, 1] for name in ("small", "large"))
+    total = np.delete(phases["solution"], 1).mean() - phases["gas"].mean()
+    assert large.corrected_total_shift_ev == pytest.approx(0.9 * total)
+    shifts = phases["solution"] - phases["vacuum"]
+    assert large.corrected_shift_ev == pytest.approx(0.9 * shifts[::3].mean())
+    assert (small.n_failed, large.n_low_level_frames) == (0, 23)
+    assert "Absent from 1 of 16 frames without a bare solute" in small.caveats
+    assert "caveats of band 1 of small hold" in large.caveats
+
+
 def test_the_spectrum_has_the_area_width_and_error_of_its_lines(frames):
     c = constants
     area = c.N_A * c.e**2 * c.h / (4 * c.epsilon_0 * c.m_e * c.c * np.log(10)) * 10 / c.e

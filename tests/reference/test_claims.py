@@ -133,6 +133,6 @@ def test_ghost_atoms_pass_through_every_region():
 def test_only_references_whose_core_could_be_wrong_are_computed_again():
     method = load_method({"model": "cc2"})
     assert errata_of(method.resolved, cluster_of("Mg 0 0 0; Al 0 0 6; H 0 0 7.65")) == dict.fromkeys(
-        ["reference", "pilot", "search"], ["core_by_character"]
+        ["reference", "pilot", "search", "whole"], ["core_by_character"]
     )
     assert not errata_of(method.resolved, cluster_of("P 0 0 0; N 0 0 1.49"))

@@ -17,6 +17,9 @@ def test_every_solute_gets_the_same_settings():
     assert len(experiment_study("acetone, coumarin-151")["systems"]) == 4
     with pytest.raises(InputError, match="Did you mean `acetone`"):
         experiment_study("aceton")
+    assert len(experiment_study(solvents="water")["comparisons"]) == 3
+    with pytest.raises(InputError, match="no measured shift into `ethanol`"):
+        experiment_study("acetone", "ethanol")
 
 
 def test_a_band_is_chosen_by_its_rule_and_not_by_its_agreement(tmp_path):

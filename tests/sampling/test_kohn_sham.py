@@ -16,7 +16,7 @@ def theory(name):
     return quantum.Theory(["O", "H", "H"], 0, name, "6-31g*")
 
 
-@pytest.mark.parametrize("name", ["hf", "svwn", "pbe0", "camb3lyp", "hse06", "tpssh"])
+@pytest.mark.parametrize("name", ["hf", "svwn", "pbe0", "wb97x", "hse06", "tpssh"])
 def test_each_kind_of_functional_agrees_with_pyscf(name):
     """PySCF gets exact integrals, so the tolerances are the error of the fit."""
     ours = theory(name).solve(WATER, 0.5, FIELD)

@@ -1,8 +1,11 @@
 """Presets: what they expand to, and that they fit any frame."""
 
+import pandas as pd
 import pytest
 from helpers import ROOT
+from helpers.studies import TRAJECTORY, compute, frame_text, pending, write_inputs
 
+from mlcc_core import calculate
 from mlcc_core.model.errors import InputError
 from mlcc_core.settings.method import load_method
 from mlcc_core.settings.presets import PRESETS
@@ -45,14 +48,43 @@ def test_other_keys_override_a_preset():
 def test_the_standard_preset_brings_its_low_level_method_unless_the_user_has_one():
     study = load_study({"systems": SYSTEMS, "methods": [{"preset": "standard", "states": 2}]})
     high, low = study.methods
-    assert low.states > high.states and low.regions.polarizable == high.regions.polarizable
+    assert low.states == high.states and low.regions.polarizable == high.regions.polarizable
     (correction,) = study.corrections
     assert (correction.low_level, correction.high_level) == (low.name, "standard")
-    assert [correction.step(frames) for frames in (1, 20, 100, 1000)] == [1, 2, 10, 10]
+    assert [correction.step(frames) for frames in (1, 20, 100, 1000)] == [1, 2, 8, 8]
 
     own = {"methods": [{"preset": "standard"}, {"model": "ccs"}]}
     own["corrections"] = {"low_level": "ccs", "high_level": "standard"}
     assert len(load_study({"systems": SYSTEMS} | own).methods) == 2
+
+
+def test_the_low_level_solvent_responds_only_where_a_system_emits():
+    for process, responds in (("absorption", False), ("emission", True)):
+        study = load_study(
+            {"systems": [SYSTEMS[0] | {"process": process}], "methods": {"preset": "standard"}}
+        )
+        assert study.methods[1].for_process(process).resolved.solve.solvent_response == responds
+
+
+def test_a_preset_shares_mixed_roots_unless_the_user_says_otherwise():
+    keys = {"systems": SYSTEMS, "methods": {"preset": "quick"}}
+    assert load_study(keys | {"analysis": {"cube_files": True}}).analysis.mixed_roots == "shared"
+    assert load_study(keys | {"analysis": {"Mixed_Roots": "whole"}}).analysis.mixed_roots == "whole"
+    assert load_study(keys | {"methods": {"model": "cc2"}}).analysis.mixed_roots == "whole"
+
+
+def test_the_low_level_method_takes_one_job_for_the_numbers_of_all_stages(tmp_path):
+    write_inputs(tmp_path)
+    (tmp_path / TRAJECTORY).write_text("".join(map(frame_text, range(3))))
+    regions = {"polarizable": "none", "charges": {"nearest": 2}}
+    preset = {"preset": "standard", "basis": "6-31g", "states": 1, "regions": regions, "continuum": "none"}
+    assert pending(tmp_path, methods=[preset])["whole"] == 2 * 3 + 1
+    roots = pd.read_csv(compute(tmp_path, methods=[preset]) / "excitations.csv")
+    low = load_study({"systems": SYSTEMS, "methods": preset}).methods[1]
+    staged = calculate(tmp_path / TRAJECTORY, low, frame=2, solute="1-3")
+    whole = roots.set_index(["method", "phase", "frame"]).energy_ev[low.name, "solution", 2]
+    assert whole == pytest.approx(staged.excitation_energies_ev[0], abs=1e-5)
+    assert not pending(tmp_path, methods=[preset])
 
 
 def test_every_solvent_has_a_signature_of_its_own():

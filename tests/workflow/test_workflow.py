@@ -222,6 +222,10 @@ def test_a_high_level_method_takes_only_its_share_of_the_frames(tmp_path):
     methods = [METHOD, METHOD | {"name": "large", "states": 2}]
     keys = {"methods": methods, "corrections": [{"low_level": "small", "high_level": "large", "every": 2}]}
     assert pending(tmp_path, **keys)["solve"] == (2 * 5 + 1) + (2 * 3 + 1)
+    keys["corrections"][0]["bare_every"] = 3  # frames 0 and 3, and the high-level 2 and 4
+    assert pending(tmp_path, **keys)["solve"] == (5 + 4 + 1) + (2 * 3 + 1)
+    # Without a gas phase, the shift from the bare solute is the only one.
+    assert pending(tmp_path, systems=[SYSTEM | {"gas_phase": None}], **keys)["solve"] == 2 * 5 + 2 * 3
 
 
 def test_every_frame_takes_the_largest_space_of_the_pilots(study):

@@ -102,6 +102,7 @@ def start_sampling(recipes, *options):
         str(recipe.summary.with_suffix("")): {
             "recipe": recipe.model_dump_json(),
             "minutes": recipe.most_minutes,
+            "is_liquid": bool(recipe.solvent),
         }
         for recipe in recipes
     }

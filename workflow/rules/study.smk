@@ -42,9 +42,10 @@ def add_defaults(file):
 
 
 def add_experiment():
-    """Its study, of the `solutes` that the config names. The config may give other `methods`."""
+    """Its study, of the `solutes` and `solvents` that the config names. The config may give other `methods`."""
     try:
-        config.update(experiment_study(config.pop("solutes", None)) | config)
+        chosen = [config.pop(key, None) for key in ("solutes", "solvents")]
+        config.update(experiment_study(*chosen) | config)
     except InputError as error:
         refuse(error)
 
