@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from mlcc_core.report import style
 from mlcc_core.reproduce.measured import measured_shifts, system_name
 
+SHORT_NAMES = {"water": "H₂O", "acetonitrile": "MeCN", "dmso": "DMSO", "ethanol": "EtOH", "methanol": "MeOH"}
+
 
 def compare(solvent_shifts: pd.DataFrame) -> pd.DataFrame:
     """A row for each measured shift and method that `solvent_shifts` has."""
@@ -46,6 +48,9 @@ def draw(axes: Axes, table: pd.DataFrame) -> None:
             markersize=4,
             label=solute if table.method.nunique() == 1 else f"{solute}, {method}",
         )
+    for row in table.dropna(subset="shift_ev").itertuples():
+        place = row.measured_ev, row.shift_ev
+        axes.annotate(SHORT_NAMES.get(row.to, row.to), place, (4, -6), textcoords="offset points", fontsize=5)
     axes.set(xlabel="Measured shift / eV", ylabel="Computed shift / eV", xlim=ends, ylim=ends, aspect="equal")
     if table.method.nunique() == 1:
         errors = table.deviation_ev.abs().dropna()
@@ -53,8 +58,7 @@ def draw(axes: Axes, table: pd.DataFrame) -> None:
     axes.legend()
 
 
-def run(solvent_shifts: Path, output: Path) -> None:
-    table = compare(pd.read_csv(solvent_shifts))
+def write(table: pd.DataFrame, output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     table.to_csv(output / "shifts.csv", index=False, float_format="%.4f")
     with style.house_style():
@@ -62,3 +66,7 @@ def run(solvent_shifts: Path, output: Path) -> None:
         if len(table):
             draw(figure.add_subplot(), table)
         style.save(figure, output, "shifts")
+
+
+def run(solvent_shifts: Path, output: Path) -> None:
+    write(compare(pd.read_csv(solvent_shifts)), output)
