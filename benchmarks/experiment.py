@@ -21,7 +21,9 @@ def main() -> None:
     table = pd.DataFrame(measured_shifts())[CASE].merge(rows)
     write(table, TABLE.parent)
     TABLE.with_suffix(".pdf").unlink()
-    print(table[[*CASE, "shift_ev", "shift_error_ev", "measured_ev", "deviation_ev"]].to_markdown(index=False))
+    print(
+        table[[*CASE, "shift_ev", "shift_error_ev", "measured_ev", "deviation_ev"]].to_markdown(index=False)
+    )
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from mlcc_core.sampling.kohn_sham import PointCharges
 
 RESP_SHELLS = (1.4, 1.6, 1.8, 2.0)  # times the van der Waals radii, at one point per Å²
 RESP_STRENGTH, RESP_WIDTH = 0.0005, 0.1
+RESPONSE_RESTRAINT = 0.005  # the root-mean-square misfit that weighs as much as a change of 1 e
 
 
 def coulomb(points: Array, sources: Array) -> Array:
@@ -58,6 +59,25 @@ def resp_charges(
         restraint = np.diag([*(RESP_STRENGTH * restrained / np.hypot(values, RESP_WIDTH)), 0])
         values = np.linalg.solve(equations + restraint, [*(design.T @ potential), charge])[:-1]
     return values[classes]
+
+
+def polarized_charges(
+    elements: list[str], positions: Array, potential: Array, classes: Array, isolated: Array
+) -> Array:
+    """A fit to the `potential` at `resp_points`, restrained to the charges of the `isolated` molecule.
+
+    It keeps the change of the dipole, but about half of a lone pair's response to one hydrogen bond.
+    As a fixed charge all of that would bind twice too strongly, and each cycle would tighten the bond.
+    """
+    members, to_points = (
+        np.eye(classes.max() + 1)[classes],
+        coulomb(resp_points(elements, positions), positions),
+    )
+    design, sizes = to_points @ members, members.sum(axis=0)
+    restraint = len(design) * RESPONSE_RESTRAINT**2 * np.diag(sizes)
+    equations = np.block([[design.T @ design + restraint, sizes[:, None]], [sizes, 0]])
+    changes = np.linalg.solve(equations, [*(design.T @ (potential - to_points @ isolated)), 0])[:-1]
+    return isolated + changes[classes]
 
 
 def probe_points(elements: list[str], positions: Array) -> Array:

@@ -8,7 +8,7 @@ from mlcc_core.sampling.recipe import CUTOFF_NM, FORCE_FIELD, STEP_PS, Recipe
 
 def describe(recipe: Recipe, facts: Mapping[str, Any]) -> str:
     sampling, dipole = recipe.sampling, facts["dipoles_debye"][-1]
-    theory = f"{sampling.functional.upper()}/{sampling.basis}"
+    theory = f"{sampling.functional}/{sampling.basis}".upper().replace("WB97", "ωB97")
     frames = (
         f"{sampling.frames} frames were taken {sampling.spacing_ps:g} ps apart, after "
         f"{sampling.equilibration_ps:g} ps of equilibration."

@@ -83,7 +83,7 @@ class Run:
             contents = Contents([*contents.species, *(Species(*row) for row in rows)])
             contents = contents.with_solute(replace(sage, charges=minimum["charges"].tolist()))
             state = self._settle(contents, [minimum["positions"], *map(_shape, others.values())], cell)
-            polarized, state = self._polarize(solute, minimum["positions"], contents, state, self.liquid)
+            polarized, state = self._polarize(solute, minimum, contents, state, self.liquid)
             screening -= self.liquid.unseen_screening
         else:
             positions = minimum["positions"] / 10
@@ -151,10 +151,10 @@ class Run:
         return self.dynamics.run_for("settling", system, state, time, 0.5, SETTLING_BAROSTAT_STEPS)[1]
 
     def _polarize(
-        self, solute: Solute, positions: Array, contents: Contents, state: State, liquid: Liquid
+        self, solute: Solute, minimum: Arrays, contents: Contents, state: State, liquid: Liquid
     ) -> tuple[Arrays, State]:
         """The frozen solute and the solvent's mean field, each in turn under the other."""
-        n, positions = len(positions), positions - positions.mean(axis=0)
+        n, positions = len(self.elements), minimum["positions"] - minimum["positions"].mean(axis=0)
         probes = probe_points(self.elements, positions)
 
         def respond(samples: Samples, is_last: bool) -> Arrays:
@@ -163,7 +163,7 @@ class Run:
             field = equivalent_charges(self.elements, positions, potentials.mean(axis=0))
             energies = {"energies": HARTREE_KJ * potentials[:, :n] @ contents.charges[:n]}
             return energies | solute.polarize(
-                positions, liquid.unseen_screening, field, with_gradient=is_last
+                positions, minimum["isolated"], liquid.unseen_screening, field, with_gradient=is_last
             )
 
         for cycle, share in enumerate(CYCLES, 1):

@@ -16,7 +16,7 @@ from mlcc_core.model.arrays import BOHR_ANGSTROM
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.records import Array
 from mlcc_core.sampling import quantum
-from mlcc_core.sampling.charges import field_gradient, resp_charges, resp_points
+from mlcc_core.sampling.charges import field_gradient, polarized_charges, resp_charges, resp_points
 from mlcc_core.sampling.fitting import (
     conjugated_bonds,
     impropers,
@@ -51,9 +51,12 @@ class Solute:
             raise InputError(
                 f"its bonds change as its geometry is optimised, as a zwitterion's do. {ELSEWHERE}"
             )
-        minimum = {"positions": positions, "charges": self._charges(scf, positions)}
-        if not screening:
+        minimum = {"positions": positions}
+        if screening:
+            minimum["isolated"] = self._charges(self.theory.solve(positions, 0), positions)
+        else:
             minimum["gradient"] = scf.gradient()
+        minimum["charges"] = self._charges(scf, positions, minimum.get("isolated"))
         terms, classes = replace(self.sage, charges=minimum["charges"].tolist()), symmetry_classes(self.mol)
         lowest = scf.energy
         del scf
@@ -73,12 +76,12 @@ class Solute:
         return minimum
 
     def polarize(
-        self, positions: Array, screening: float, field: PointCharges, with_gradient: bool
+        self, positions: Array, isolated: Array, screening: float, field: PointCharges, with_gradient: bool
     ) -> Arrays:
         """The charges in the solvent's mean field, and the gradient less the force of that field on them."""
         # From a new guess, as after a restart: the last digits of the charges decide the frames.
         scf = replace(self.theory, orbitals=None).solve(positions, screening, field)
-        charges = self._charges(scf, positions)
+        charges = self._charges(scf, positions, isolated)
         if not with_gradient:
             return {"charges": charges}
         return {
@@ -127,7 +130,10 @@ class Solute:
         centred = positions - np.average(positions, axis=0, weights=self.sage.masses)
         return float(E_ANGSTROM_DEBYE * np.linalg.norm(charges @ centred))
 
-    def _charges(self, scf: KohnSham, positions: Array) -> Array:
-        elements = self.theory.elements
+    def _charges(self, scf: KohnSham, positions: Array, isolated: Array | None = None) -> Array:
+        """Of the molecule alone, or with its `isolated` charges, of the molecule in a medium."""
+        elements, classes = self.theory.elements, symmetry_classes(self.mol)
         potential = quantum.potential(scf, resp_points(elements, positions))
-        return resp_charges(elements, positions, potential, symmetry_classes(self.mol), self.theory.charge)
+        if isolated is None:
+            return resp_charges(elements, positions, potential, classes, self.theory.charge)
+        return polarized_charges(elements, positions, potential, classes, isolated)

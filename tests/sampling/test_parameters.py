@@ -25,6 +25,23 @@ def test_resp_recovers_point_charges_and_keeps_the_total():
     assert fitted.sum() == pytest.approx(-1, abs=1e-12)
 
 
+def test_polarized_charges_follow_a_flow_of_charge_but_hardly_a_flat_lone_pair():
+    isolated, polarized = np.array([[-0.7, 0.35, 0.35], [-0.9, 0.45, 0.45]])
+    to_points, change = charges.coulomb(charges.resp_points(*WATER), WATER[1]), polarized - isolated
+    fitted = charges.polarized_charges(*WATER, to_points @ polarized, np.array([0, 1, 1]), isolated)
+    misfit = np.mean((to_points @ change) ** 2)  # with one free charge, the minimum has a closed form
+    kept = misfit / (misfit + 0.005**2 * change @ change)
+    assert fitted == pytest.approx(isolated + kept * change, abs=1e-10) and kept > 0.9
+
+    # Charge on a flat amine's nitrogen, from its three neighbours, gives no dipole
+    turns = np.radians([0, 120, 240])
+    amine = list("NHHH"), np.vstack([[0, 0, 0], np.column_stack([np.cos(turns), np.sin(turns), np.zeros(3)])])
+    isolated, polarized = np.array([[-0.9, *[0.3] * 3], [-1.2, *[0.4] * 3]])
+    potential = charges.coulomb(charges.resp_points(*amine), amine[1]) @ polarized
+    fitted = charges.polarized_charges(*amine, potential, np.array([0, 1, 1, 1]), isolated)
+    assert 0 < (fitted - isolated)[0] / (polarized - isolated)[0] < 0.7
+
+
 def test_the_equivalent_charges_have_the_field_of_the_solvent():
     potential = charges.coulomb(charges.probe_points(*WATER), FIELD.positions) @ FIELD.values
     field, values, step = charges.equivalent_charges(*WATER, potential), np.array([-0.8, 0.4, 0.4]), 1e-4
