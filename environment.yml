@@ -32,7 +32,7 @@ dependencies:
   - openff-forcefields>=2024.9
   - openff-interchange-base>=0.5
   - openff-toolkit-base>=0.18
-  - openmm>=8.1
+  - openmm>=8.1,!=8.4.*,!=8.5.*,!=8.6.*
   - rdkit>=2024.3
   - pip
   - pip:
