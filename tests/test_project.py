@@ -107,6 +107,7 @@ def test_the_conda_environment_has_the_dependencies_of_the_package():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     wanted = {f"python{project['requires-python']}", *map(str.lower, project["dependencies"])}
     sampling = {*project["optional-dependencies"]["md"], *toolkit.PACKAGES}
+    sampling.remove("openmm>=8.1")  # the toolkit's, which runs no dynamics
     assert {*conda, *pip["pip"]} - {"pip", "--editable ."} == wanted | sampling
 
     # The jobs' own environment needs neither the package nor Snakemake, and so no other channel.
