@@ -5,6 +5,7 @@ import logging
 import re
 import signal
 import sys
+import time
 from collections.abc import Callable
 
 from mlcc_core.model.errors import ConvergenceError, InputError
@@ -16,8 +17,12 @@ INTERRUPTED = 130
 
 
 class _Elapsed(logging.Formatter):
+    def __init__(self) -> None:
+        super().__init__()
+        self._begun = time.time()
+
     def format(self, record: logging.LogRecord) -> str:
-        return f"[{record.relativeCreated / 1000:7.1f} s] {record.getMessage()}"
+        return f"[{record.created - self._begun:7.1f} s] {record.getMessage()}"
 
 
 def show_progress() -> None:

@@ -1,9 +1,9 @@
 """A job of the workflow: `python -m mlcc_core.stages STAGE threads=N [mem_mb=M] NAME=VALUE ...`.
 
 The other names are the parameters of the stage's `run`. Paths and text are given as they are and the
-rest as JSON; a parameter with an empty value keeps its default. Two more names are the job's own: with
-`retries=0` a crash is recorded in the store `output` and the job succeeds, and a `receipt` is written
-once the work is done.
+rest as JSON; a parameter with an empty value keeps its default. Three more names are the job's own: with
+`retries=0` a crash is recorded in the store `output` and the job succeeds, a `receipt` is written
+once the work is done, and a job of one thread that is `short` goes to the run's fork server, if it has one.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from mlcc_core.model.status import UNFINISHED
+from mlcc_core.runtime import forkserver
 from mlcc_core.runtime.console import show_progress
 from mlcc_core.runtime.machine import prepare_threads
 from mlcc_core.runtime.memory import MB
@@ -51,6 +52,10 @@ def run_job(words: Sequence[str], package: str = "mlcc_core.stages") -> int:
     """The status to exit with."""
     stage, *pairs = words
     texts = dict(pair.split("=", 1) for pair in pairs)
+    if texts.pop("short", None) and texts["threads"] == "1":
+        status = forkserver.request([word for word in words if not word.startswith("short=")])
+        if status is not None:
+            return status
     prepare_threads(int(texts.pop("threads")))
     retries = texts.pop("retries", None)
     status, cause = supervise(lambda: _run(f"{package}.{stage}", texts))

@@ -13,6 +13,8 @@ TIME_MARGIN, EXTRA_MINUTES = 4, 5
 MEMORY_MARGIN, MEMORY_PER_CORE = 1.5, 2000 * MB
 PILOT_FRAMES = 3
 LOADING_SECONDS = 1.0  # for a job to load its libraries
+SHORT_SECONDS = 60  # under which a job is worth the fork server, which hides its memory from its benchmark
+FEWEST_SHORT_JOBS = 20  # that repay the start of that server
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class Need:
 
     def __or__(self, other: "Need") -> "Need":
         return Need(max(self.memory, other.memory), max(self.seconds, other.seconds))
+
+    @property
+    def is_short(self) -> bool:
+        return self.seconds < SHORT_SECONDS
 
     def wall(self, threads: int) -> float:
         return LOADING_SECONDS + self.seconds / math.sqrt(threads)

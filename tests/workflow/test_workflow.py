@@ -3,7 +3,9 @@
 import os
 import re
 import shutil
+import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
 from pathlib import Path
@@ -21,6 +23,8 @@ from helpers.studies import (
     TABLES,
     TINY,
     TRAJECTORY,
+    command,
+    compute,
     frame_text,
     jobs,
     pending,
@@ -336,3 +340,24 @@ def test_a_long_dry_run_counts_every_job_and_lists_the_first(tmp_path):
     status, output = snakemake(tmp_path, "--dry-run", methods=[TINY])
     assert status == 0 and "The frames need 1055 jobs: 211 snapshot, 211 reference" in output
     assert rules_in(output)["solve"] == 200
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems start every job anew")
+def test_many_short_jobs_are_forks_of_one_process_and_leave_no_files(tmp_path):
+    """Python's account of its imports shows whether a job has loaded NumPy itself."""
+    write_inputs(tmp_path)
+    changes = {"methods": [TINY]}
+    words = [sys.executable, *command(tmp_path, *TABLES, **changes)[1:]]
+    with tempfile.TemporaryDirectory() as scratch:  # tmp_path is too long for a socket
+        environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1", "TMPDIR": scratch}
+        done = subprocess.run(words, cwd=ROOT, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
+        assert not [name for name in os.listdir(scratch) if "snakemake" not in name]
+    logs = [file.read_text() for file in tmp_path.glob("work dir/results/logs/*/*/*/reference-*.log")]
+    assert len(logs) == 5 and all(
+        "Hartree-Fock" in log and not re.search(r"\| +numpy\n", log) for log in logs
+    )
+
+    shift = pd.read_csv(tmp_path / "work dir/results/shifts.csv").shift_ev.item()
+    shutil.rmtree(tmp_path / "work dir")
+    assert pd.read_csv(compute(tmp_path, **changes) / "shifts.csv").shift_ev.item() == pytest.approx(shift)

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from snakemake.utils import update_config
 
 from mlcc_core.reproduce.measured import experiment_study
+from mlcc_core.runtime import forkserver
 from mlcc_core.runtime.console import exit_status
 from mlcc_core.stages.failures import with_status
 from mlcc_core.stages.graph import STAGES
@@ -17,7 +18,7 @@ from mlcc_core.study.outputs import PARTIAL, RESULTS, analyse_what_finished, dro
 from mlcc_core.study.overview import MOST_LISTED, jobs_left, known_warnings, left_out
 from mlcc_core.study.plan import plan_study
 from mlcc_core.study.progress import Monitor
-from mlcc_core.study.resources import Allocation, minutes
+from mlcc_core.study.resources import FEWEST_SHORT_JOBS, Allocation, minutes
 from mlcc_core.study.runs import Run
 from mlcc_core.study.summary import summary_of
 
@@ -129,10 +130,12 @@ def arguments_of(stage):
         return value if isinstance(value, str | Path) else json.dumps(value, sort_keys=True, default=asdict)
 
     # The store's name vouches for it. Snakemake does not compare the params of functions that take `output`.
-    return lambda wildcards, output: [
-        f"{name}={text(value)}"
-        for name, value in planned(stage, wildcards).arguments(study.keep_tensors).items()
-    ]
+    def words(wildcards, output):
+        arguments = planned(stage, wildcards).arguments(study.keep_tensors)
+        arguments |= {"short": True} if need_of(stage, wildcards).is_short else {}
+        return [f"{name}={text(value)}" for name, value in arguments.items()]
+
+    return words
 
 
 def allocation():
@@ -248,6 +251,19 @@ def monitor():
     return Monitor(run, stopped_jobs, say_progress, console.show)
 
 
+@cache
+def fork_server():
+    """Only jobs that run here, with this Python, can use it."""
+    jobs = progress().to_run(plan.last_jobs([*plan.calculations, *plan.trials]))
+    short = [job for job in jobs if plan.needs[job.store].is_short]
+    is_local = not (submits_jobs() or workflow.deployment_settings.deployment_method)
+    return (
+        forkserver.start("mlcc_core.stages.preloaded")
+        if is_local and len(short) >= FEWEST_SHORT_JOBS
+        else None
+    )
+
+
 def say_results():
     if "convergence" in analysis_asked:
         say(f"The shifts at each size are in {Path(rules.convergence.output.folder).absolute()}")
@@ -261,10 +277,12 @@ def begin_run():
     shutil.rmtree(PARTIAL, ignore_errors=True)
     set_aside(analysis_files(ANALYSIS if "ensemble" in outdated_rules else outdated_rules))
     keep_finished_stages()
+    fork_server()
     monitor().start()
 
 
 def end_run():
+    forkserver.stop(fork_server())
     monitor().stop()
     drop_replaced()
     for path in [] if study.keep_tensors or workflow.storage_settings.notemp else plan.spent_stores():
@@ -276,6 +294,7 @@ def end_run():
 
 
 def end_failed_run():
+    forkserver.stop(fork_server())
     monitor().stop()
     if "ensemble" in outdated_rules:
         exit_status(lambda: analyse_what_finished(study, plan, stopped_jobs()))
