@@ -50,7 +50,7 @@ QUICK_SAMPLING = {
 PRESETS = {
     "quick": Preset(CC2 | {"basis": _basis("6-31+g", "def2-svp")}, 8.0, QUICK_SAMPLING),
     "standard": Preset(
-        CC2 | {"basis": _basis("6-31+g*")},
+        CC2 | {"basis": _basis("aug-cc-pvdz") | {"H": "6-31g"}},
         10.0,
         {"frames": 128, "spacing_ps": 1.5},
         LOW_LEVEL,
