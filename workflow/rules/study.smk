@@ -9,6 +9,7 @@ from snakemake.utils import update_config
 from mlcc_core.reproduce.measured import experiment_study
 from mlcc_core.runtime import forkserver
 from mlcc_core.runtime.console import exit_status
+from mlcc_core.runtime.timers import one_at_a_time
 from mlcc_core.stages.failures import with_status
 from mlcc_core.stages.graph import STAGES
 from mlcc_core.stages.jobs import Job
@@ -273,7 +274,14 @@ def say_results():
         say(f"The report is {Path(rules.report.output.page).absolute()}")
 
 
+def calm_scheduler():
+    """Each of its rounds sets a timer for another, so every job that ends would add a round a second for good."""
+    if wake_later := getattr(workflow.scheduler, "_schedule_reevalutation", None):
+        workflow.scheduler._schedule_reevalutation = one_at_a_time(wake_later)
+
+
 def begin_run():
+    calm_scheduler()
     shutil.rmtree(PARTIAL, ignore_errors=True)
     set_aside(analysis_files(ANALYSIS if "ensemble" in outdated_rules else outdated_rules))
     keep_finished_stages()
