@@ -26,7 +26,7 @@ def with_quantum(neighbours: str) -> dict[str, Any]:
 
 
 VARIANTS = {
-    "standard": {},
+    "6-31+g*": {},
     "all-cc2": {"peptide_ends": "same"},
     "6-31g": {"basis": "6-31g"},
     # The side chains with hydrogen bonds to the chromophore, in the file's numbering
@@ -40,7 +40,7 @@ VARIANTS = {
 
 def band(trajectory: Path, topology: Path, frame: int, keys: dict[str, Any]) -> dict[str, float]:
     start = time.perf_counter()
-    method = {"preset": "standard", "states": 1} | keys
+    method = {"preset": "standard", "basis": "6-31+g*", "states": 1} | keys
     result = calculate(trajectory, method, topology=topology, frame=frame, solute="resname SYG", memory="8GB")
     print(*result.warnings, sep="\n")
     return {
@@ -55,7 +55,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trajectory", type=Path)
     parser.add_argument("topology", type=Path)
-    parser.add_argument("--variants", nargs="+", default=["standard"], choices=list(VARIANTS))
+    parser.add_argument("--variants", nargs="+", default=["6-31+g*"], choices=list(VARIANTS))
     parser.add_argument("--frames", type=int, nargs="+", default=range(8))
     arguments = parser.parse_args()
     show_progress()

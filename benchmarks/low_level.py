@@ -1,4 +1,4 @@
-"""How closely each cheap method follows the `standard` one from frame to frame: the choice of its low level.
+"""How closely each cheap method follows CC2/6-31+G* from frame to frame: the choice of a preset's low level.
 
 Each result is stored in FOLDER, and those found there are not computed again.
 """
@@ -32,7 +32,7 @@ SOLUTES, PHASES, FRAMES = ("pna", "acetone"), ("solution", "vacuum"), range(0, 1
 
 def keys_of(name: str) -> dict:
     if name == HIGH:
-        return {"preset": HIGH}
+        return {"preset": HIGH, "basis": "6-31+g*"}
     regions = {name: {"atoms": "solute"}, "polarizable": {"up_to": 10.0}}
     return LOW_LEVEL | {"model": name, "states": CANDIDATES[name], "regions": regions, "continuum": "auto"}
 
