@@ -2,7 +2,8 @@
 
 A band is a template: the mean of its members' aligned transition densities. Each calculation's roots are
 matched one to one with the templates so that the squared overlaps add up to the most. Templates and matches
-are refined in turn. Energies play no part, so the matching cannot favour any shift.
+are refined in turn, and bands that mix are then decoupled. Only that step reads energies, and only their
+differences within a calculation, so the matching cannot favour any shift.
 """
 
 from collections import Counter
@@ -14,6 +15,7 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from mlcc_core.analysis.decoupling import decoupling
 from mlcc_core.analysis.densities import Densities
 from mlcc_core.model.records import Array
 
@@ -52,7 +54,9 @@ class Bands:
         )
 
 
-def find_bands(densities: Aligned, phases: Sequence[str], eligible: Sequence[Array]) -> Bands:
+def find_bands(
+    densities: Aligned, phases: Sequence[str], eligible: Sequence[Array], energies: Sequence[Array]
+) -> Bands:
     """Sort the `eligible` roots of aligned calculations into bands. One item is held at a time."""
     counts = Counter(phases)
     weights = [1 / counts[phase] for phase in phases]  # each phase has an equal say in a template
@@ -66,23 +70,33 @@ def find_bands(densities: Aligned, phases: Sequence[str], eligible: Sequence[Arr
             break
         templates = _normalised(sums[kept])
 
+    templates = _normalised(sums)
+    overlaps = [densities[n].overlaps(templates) * allowed[:, None] for n, allowed in enumerate(eligible)]
+    rotation = decoupling(overlaps, energies, phases).astype(templates.dtype)
+    if not np.array_equal(rotation, np.eye(len(rotation))):
+        templates = _normalised(np.tensordot(rotation, templates, 1))
+        members, sums = _match_all(densities, weights, eligible, templates)
+
     confidences, shares = [], []
     for index, (weight, bands) in enumerate(zip(weights, members, strict=True)):
         item = densities[index]
-        overlaps = item.overlaps(sums)
-        confidences.append(_confidences(item, weight, bands, overlaps, sums))
-        shares.append(overlaps**2 / _squared_norms(sums).clip(min=1e-30))
-    return Bands(_normalised(sums), members, confidences, shares)
+        confidences.append(_confidences(item, weight, bands, item.overlaps(sums), sums))
+        shares.append(item.overlaps(templates) ** 2)
+    return Bands(templates, members, confidences, shares)
 
 
 def find_bands_by_spin(
-    densities: Aligned, phases: Sequence[str], eligible: Sequence[Array], multiplicities: Sequence[Array]
+    densities: Aligned,
+    phases: Sequence[str],
+    eligible: Sequence[Array],
+    energies: Sequence[Array],
+    multiplicities: Sequence[Array],
 ) -> Bands:
     """A triplet looks like the singlet of the same transition, so each multiplicity is sorted by itself."""
     found = []
     for multiplicity in np.unique(np.concatenate(multiplicities)):
         masks = [of_roots == multiplicity for of_roots in multiplicities]
-        bands = find_bands(densities, phases, list(map(np.logical_and, eligible, masks)))
+        bands = find_bands(densities, phases, list(map(np.logical_and, eligible, masks)), energies)
         for shares, mask in zip(bands.shares, masks, strict=True):
             shares[~mask] = 0
         found.append(bands)

@@ -148,8 +148,8 @@ class Series:
         self._pair_phases(entries)
 
         eligible = [entry.roots["hole_on_solute"] >= ON_SOLVENT for entry in entries]
-        spins = [entry.roots["multiplicity"] for entry in entries]
-        assignment = find_bands_by_spin(spool, [entry.phase for entry in entries], eligible, spins)
+        energies, spins = ([entry.roots[name] for entry in entries] for name in ("energy_ev", "multiplicity"))
+        assignment = find_bands_by_spin(spool, [entry.phase for entry in entries], eligible, energies, spins)
         order = _by_energy(assignment, entries)
         numbers = np.zeros(len(assignment.templates) + 1, dtype=int)  # NO_BAND indexes the last, always 0
         numbers[order] = np.arange(1, len(order) + 1)

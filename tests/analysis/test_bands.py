@@ -221,6 +221,41 @@ def test_a_band_that_shares_mixed_roots_keeps_its_energy_through_a_crossing(form
     assert shared[1:] == pytest.approx(4, abs=0.001)
 
 
+def vibrating(result, gap, coupling, rng, n=16):
+    """Frames of a state at 4 eV and one a `gap` above it, which a vibration couples with either sign."""
+    frames = []
+    for sign in np.resize([1, -1], n):
+        V, noise = sign * coupling * rng.uniform(0.8, 1.2), sign * rng.uniform(-0.01, 0.01)
+        energies, vectors = np.linalg.eigh([[4, V], [V, 4 + gap + noise]])
+        frames.append(with_roots(turned(result, vectors.T), [0, 1], energies, vectors[0] ** 2))
+    return frames
+
+
+@pytest.mark.parametrize("coupling", [0.01, 0.05, 0.12])
+@pytest.mark.parametrize("gap_in_solution", [0.14, -0.14, 0.02])
+def test_bands_are_the_states_that_vibrations_mix_and_not_their_mixtures(
+    formaldehyde, coupling, gap_in_solution
+):
+    """As p-nitroaniline's bright state and its neighbour are in the gas phase."""
+    rng = np.random.default_rng(0)
+    gaps = {"vacuum": 0.14, "solution": gap_in_solution}
+    phases = {phase: vibrating(formaldehyde, gap, coupling, rng) for phase, gap in gaps.items()}
+    part = analysed({"mixed_roots": "shared"}, **phases)
+    assert part.vacuum_ev.values == pytest.approx([4, 4.14], abs=0.01)
+    assert part.solution_ev.values == pytest.approx([4, 4 + gap_in_solution], abs=0.01)
+    assert part.mean_strength.sel(phase="vacuum", band=1) > 0.7
+
+
+def test_close_states_that_do_not_mix_are_not_combined(formaldehyde):
+    """Their mean gap is less than the slight coupling that the frames seem to have."""
+    gaps = np.resize([0.3, -0.3], 12)
+    frames = [
+        with_roots(mixed(formaldehyde, 0.99 if gap > 0 else 0.9999), [0, 1], [4, 4 + gap]) for gap in gaps
+    ]
+    part = analysed({"mixed_roots": "shared"}, vacuum=frames, solution=frames)
+    assert np.ptp(part.band_energy_ev.sel(phase="vacuum").values, axis=0).min() < 0.005
+
+
 def test_a_single_pair_reports_its_own_overlap(formaldehyde):
     part = analysed(vacuum=[with_roots(formaldehyde, [0, 1])], solution=[mixed(formaldehyde, 0.55)])
     assert part.confidence.values == pytest.approx(0.55, abs=0.01)
