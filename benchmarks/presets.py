@@ -27,7 +27,6 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "CC2/6-31+G*": {},
     "CC2/aug-cc-pVDZ, 6-31G on H": {"basis": {"default": "aug-cc-pvdz", "H": "6-31g"}},
     "CC2/aug-cc-pVDZ": {"basis": "aug-cc-pvdz"},
-    "CC2/aug-cc-pVTZ, cc-pVDZ on H": {"basis": {"default": "aug-cc-pvtz", "H": "cc-pvdz"}},
 }
 
 
