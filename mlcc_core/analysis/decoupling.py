@@ -3,7 +3,7 @@
 Where vibrations mix A and B with either sign, the roots cluster no better about A and B than about A ± B,
 whose energies and strengths are halfway between. Only the mean coupling tells the two choices apart.
 
-With O[k,a] the overlap of root k with band a, a calculation has S = OᵀO and H = Oᵀ E O. Its gap and coupling are
+With O[k,a] the overlap of root k with band a, S = OᵀO and H = Oᵀ E O, the gap and the coupling are
 
     Δ = H_aa / S_aa − H_bb / S_bb,    V = H_ab − S_ab (H_aa / S_aa + H_bb / S_bb) / 2
 

@@ -114,7 +114,8 @@ class Study(Section):
             return data
         if isinstance(analysis := data.get("analysis", {}), Mapping):
             given = {str(key).strip().lower() for key in analysis}
-            data = data | {"analysis": {key: x for key, x in ANALYSIS.items() if key not in given} | analysis}
+            defaults = {key: value for key, value in ANALYSIS.items() if key not in given}
+            data = data | {"analysis": {**defaults, **analysis}}
         return data | _with_presets(systems, methods, corrections)
 
     def method_named(self, name: str) -> Method:
