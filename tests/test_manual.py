@@ -92,7 +92,8 @@ def test_every_module_that_the_manual_names_exists():
 
 def test_every_link_leads_somewhere():
     for page in PAGES:
-        for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text("utf-8")):
+        prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+        for link in re.findall(r"\]\((?!http)([^)]+)\)", prose):
             name, _, anchor = link.partition("#")
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name}: {link}"
