@@ -22,8 +22,10 @@ from mlcc_core.stages.snapshot import cut_geometry
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 SOLVENT_BASIS = "aug-cc-pvdz"
-# The solute's basis, the states that hold its band, and the waters
-CASES = {"acetone": ("aug-cc-pvdz", 1, 2), "pna": ("6-31g", 5, 2)}
+CASES = {
+    "acetone": ("aug-cc-pvdz", 1),
+    "pna": ("6-31g", 5),
+}  # the solute's basis, and the states with its band
 
 
 @dataclass(frozen=True)
@@ -100,15 +102,21 @@ def main() -> int:
     parser.add_argument("work", type=Path, help="a folder for the stores")
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     parser.add_argument("--frames", type=int, nargs="+", default=[0, 40, 80])
+    parser.add_argument(
+        "--run", type=Path, help="a sampled run's N-frames.xtc, for the stored frames in water"
+    )
+    parser.add_argument("--neighbours", type=int, default=2)
     arguments = parser.parse_args()
     rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
     for name in arguments.cases:
-        basis, states, waters = CASES[name]
+        basis, states = CASES[name]
         system = {"trajectory": DATA / f"{name}_water.xtc", "topology": DATA / f"{name}_water.pdb"}
+        if run := arguments.run:
+            system = {"trajectory": run, "topology": run.with_name("topology.psf"), "solute": "resname MOL"}
         for frame in arguments.frames:
             if not any((row["solute"], row["frame"]) == (name, frame) for row in rows):
-                shifts = compare(Case(system, frame, basis, states, waters, arguments.work))
-                rows.append({"solute": name, "frame": frame, "waters": waters} | shifts)
+                shifts = compare(Case(system, frame, basis, states, arguments.neighbours, arguments.work))
+                rows.append({"solute": name, "frame": frame, "neighbours": arguments.neighbours} | shifts)
                 pd.DataFrame(rows).round(4).to_csv(arguments.table, index=False)
     table = pd.DataFrame(rows)
     print(table.round(3).to_markdown(index=False))

@@ -30,14 +30,16 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def band_ev(solute: str, frame: int, keys: dict[str, Any], solvated: bool) -> float:
+def band_ev(solute: str, frame: int, keys: dict[str, Any], solvated: bool, run: Path | None) -> float:
     """The lowest state of acetone, and the mean over p-nitroaniline's states by their strengths squared."""
     method = BASE | {"states": SOLUTES[solute]} | keys
     method["regions"] = {method["model"]: {"atoms": "solute"}}
     if solvated:
-        method["regions"]["polarizable"] = {"nearest": 150}
-        method["continuum"] = "water"
+        method["regions"]["polarizable"] = {"up_to": 10.0} if run else {"nearest": 150}
+        method["continuum"] = "auto" if run else "water"
     files = {"geometry": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
+    if run:
+        files = {"geometry": run, "topology": run.with_name("topology.psf"), "solute": "resname MOL"}
     result = calculate(method=method, frame=frame, **files)
     return float(np.average(result.excitation_energies_ev, weights=result.oscillator_strengths**2 + 1e-12))
 
@@ -48,6 +50,9 @@ def main() -> None:
     parser.add_argument("--solutes", nargs="+", default=list(SOLUTES), choices=list(SOLUTES))
     parser.add_argument("--variants", nargs="+", default=list(VARIANTS), choices=list(VARIANTS))
     parser.add_argument("--frames", type=int, nargs="+", default=FRAMES)
+    parser.add_argument(
+        "--run", type=Path, help="a sampled run's N-frames.xtc, for the stored frames in water"
+    )
     arguments = parser.parse_args()
     rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
     for frame in arguments.frames:
@@ -56,7 +61,9 @@ def main() -> None:
                 case = {"solute": solute, "variant": variant, "frame": frame}
                 if not any(case.items() <= row.items() for row in rows):
                     start = time.process_time()
-                    bare, solvated = (band_ev(solute, frame, VARIANTS[variant], s) for s in (False, True))
+                    bare, solvated = (
+                        band_ev(solute, frame, VARIANTS[variant], s, arguments.run) for s in (False, True)
+                    )
                     cost = time.process_time() - start
                     rows.append(case | {"bare_ev": bare, "shift_ev": solvated - bare, "cpu_seconds": cost})
                     pd.DataFrame(rows).round(4).to_csv(arguments.table, index=False)
