@@ -41,7 +41,7 @@ LOW_LEVEL = {  # only its changes from frame to frame count, and what it leaves 
     "peptide_ends": "ccs",
 }
 QUICK_SAMPLING = {
-    "frames": 12,
+    "frames": 48,
     "equilibration_ps": 10.0,
     "polarization_ps": 15.0,
     "padding": 9.0,
