@@ -71,18 +71,19 @@ def find_bands(
         templates = _normalised(sums[kept])
 
     templates = _normalised(sums)
-    overlaps = [densities[n].overlaps(templates) * allowed[:, None] for n, allowed in enumerate(eligible)]
-    rotation = decoupling(overlaps, energies, phases).astype(templates.dtype)
+    overlaps = [densities[index].overlaps(templates) for index in range(len(phases))]
+    of_eligible = [item * allowed[:, None] for item, allowed in zip(overlaps, eligible, strict=True)]
+    rotation = decoupling(of_eligible, energies, phases).astype(templates.dtype)
     if not np.array_equal(rotation, np.eye(len(rotation))):
         templates = _normalised(np.tensordot(rotation, templates, 1))
         members, sums = _match_all(densities, weights, eligible, templates)
+        overlaps = [densities[index].overlaps(templates) for index in range(len(phases))]
 
-    confidences, shares = [], []
+    confidences = []
     for index, (weight, bands) in enumerate(zip(weights, members, strict=True)):
         item = densities[index]
         confidences.append(_confidences(item, weight, bands, item.overlaps(sums), sums))
-        shares.append(item.overlaps(templates) ** 2)
-    return Bands(templates, members, confidences, shares)
+    return Bands(templates, members, confidences, [item**2 for item in overlaps])
 
 
 def find_bands_by_spin(

@@ -32,10 +32,13 @@ def decoupling(overlaps: Sequence[Array], energies: Sequence[Array], phases: Seq
     groups = [np.equal(phases, phase) for phase in sorted(set(phases))]
     rotation = np.eye(n_bands)
     for _ in range(SWEEPS):
+        before = rotation.copy()
         for pair in map(list, combinations(range(n_bands), 2)):
             if angle := _angle(shares[..., pair], levels, groups):
                 turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
                 rotation[pair], shares[..., pair] = turn @ rotation[pair], shares[..., pair] @ turn.T
+        if np.array_equal(rotation, before):
+            break
     return rotation
 
 
