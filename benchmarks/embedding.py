@@ -16,16 +16,24 @@ from mlcc_core import Result
 from mlcc_core.analysis.densities import Probe
 from mlcc_core.model.records import Cluster
 from mlcc_core.runtime.machine import memory_budget, thread_count
+from mlcc_core.sampling.recipe import SOLUTE_RESIDUE
 from mlcc_core.settings.method import load_method
 from mlcc_core.stages.chain import run_chain
 from mlcc_core.stages.snapshot import cut_geometry
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 SOLVENT_BASIS = "aug-cc-pvdz"
-CASES = {
-    "acetone": ("aug-cc-pvdz", 1),
-    "pna": ("6-31g", 5),
-}  # the solute's basis, and the states with its band
+# The solute's basis, and the states that hold its band
+CASES = {"acetone": ("aug-cc-pvdz", 1), "pna": ("6-31g", 5)}
+RUN_HELP = "a sampled run's N-frames.xtc, in the place of the stored frames; give it a table of its own"
+
+
+def system_of(solute: str, run: Path | None) -> dict:
+    """The frames of a sampled `run`, or else the solute's stored ones in water."""
+    if run is None:
+        return {"trajectory": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
+    topology = run.with_name("topology.psf")
+    return {"trajectory": run, "topology": topology, "solute": f"resname {SOLUTE_RESIDUE}"}
 
 
 @dataclass(frozen=True)
@@ -102,17 +110,13 @@ def main() -> int:
     parser.add_argument("work", type=Path, help="a folder for the stores")
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=list(CASES))
     parser.add_argument("--frames", type=int, nargs="+", default=[0, 40, 80])
-    parser.add_argument(
-        "--run", type=Path, help="a sampled run's N-frames.xtc, for the stored frames in water"
-    )
+    parser.add_argument("--run", type=Path, help=RUN_HELP)
     parser.add_argument("--neighbours", type=int, default=2)
     arguments = parser.parse_args()
     rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
     for name in arguments.cases:
         basis, states = CASES[name]
-        system = {"trajectory": DATA / f"{name}_water.xtc", "topology": DATA / f"{name}_water.pdb"}
-        if run := arguments.run:
-            system = {"trajectory": run, "topology": run.with_name("topology.psf"), "solute": "resname MOL"}
+        system = system_of(name, arguments.run)
         for frame in arguments.frames:
             if not any((row["solute"], row["frame"]) == (name, frame) for row in rows):
                 shifts = compare(Case(system, frame, basis, states, arguments.neighbours, arguments.work))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from run import DATA
+from embedding import RUN_HELP, system_of
 
 from mlcc_core import calculate
 
@@ -37,10 +37,8 @@ def band_ev(solute: str, frame: int, keys: dict[str, Any], solvated: bool, run: 
     if solvated:
         method["regions"]["polarizable"] = {"up_to": 10.0} if run else {"nearest": 150}
         method["continuum"] = "auto" if run else "water"
-    files = {"geometry": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
-    if run:
-        files = {"geometry": run, "topology": run.with_name("topology.psf"), "solute": "resname MOL"}
-    result = calculate(method=method, frame=frame, **files)
+    system = system_of(solute, run)
+    result = calculate(system.pop("trajectory"), method, frame=frame, **system)
     return float(np.average(result.excitation_energies_ev, weights=result.oscillator_strengths**2 + 1e-12))
 
 
@@ -50,9 +48,7 @@ def main() -> None:
     parser.add_argument("--solutes", nargs="+", default=list(SOLUTES), choices=list(SOLUTES))
     parser.add_argument("--variants", nargs="+", default=list(VARIANTS), choices=list(VARIANTS))
     parser.add_argument("--frames", type=int, nargs="+", default=FRAMES)
-    parser.add_argument(
-        "--run", type=Path, help="a sampled run's N-frames.xtc, for the stored frames in water"
-    )
+    parser.add_argument("--run", type=Path, help=RUN_HELP)
     arguments = parser.parse_args()
     rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
     for frame in arguments.frames:
