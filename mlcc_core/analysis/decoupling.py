@@ -15,6 +15,7 @@ from itertools import combinations
 
 import numpy as np
 
+from mlcc_core.analysis.statistics import estimate
 from mlcc_core.model.records import Array
 
 SPANNED = 0.5  # share of both bands that a calculation's roots must hold
@@ -52,10 +53,10 @@ def _angle(overlaps: Array, energies: Array, phases: list[Array]) -> float:
     for chosen in (phase & spanned for phase in phases):
         if chosen.sum() >= FEWEST_CALCULATIONS:
             gaps, couplings = _gaps_and_couplings(overlaps[chosen], energies[chosen])
-            means.append(gaps.mean() + 2j * couplings.mean())
+            coupling = estimate(couplings)
+            means.append(gaps.mean() + 2j * coupling.mean)
             mixing = (overlaps[chosen] ** 2).prod(axis=2).sum(axis=1).mean()
-            error = couplings.std(ddof=1) / np.sqrt(len(couplings))
-            is_coupled |= mixing > MIXING and abs(couplings.mean()) > STANDARD_ERRORS * error
+            is_coupled |= mixing > MIXING and abs(coupling.mean) > STANDARD_ERRORS * coupling.error
     vectors = np.array(means)
     angle = float(np.angle(np.sum(vectors**2))) / 4
     before, after = (np.sum((vectors * np.exp(-2j * x)).imag ** 2) for x in (0, angle))

@@ -24,6 +24,7 @@ from scipy.linalg import hadamard
 
 from mlcc_core.analysis import Calculation
 from mlcc_core.analysis.alignment import Geometry, align
+from mlcc_core.analysis.decoupling import decoupling
 from mlcc_core.analysis.ensemble import build_ensemble
 from mlcc_core.model.errors import InputError
 from mlcc_core.model.records import Character
@@ -244,6 +245,15 @@ def test_bands_are_the_states_that_vibrations_mix_and_not_their_mixtures(
     assert part.vacuum_ev.values == pytest.approx([4, 4.14], abs=0.01)
     assert part.solution_ev.values == pytest.approx([4, 4 + gap_in_solution], abs=0.01)
     assert part.mean_strength.sel(phase="vacuum", band=1) > 0.7
+
+
+def test_a_coupling_that_changes_its_sign_once_has_no_known_mean():
+    def rotation(signs):
+        energies, vectors = np.linalg.eigh([[[4, 0.1 * sign], [0.1 * sign, 4.1]] for sign in signs])
+        return decoupling(vectors.mT, energies, ["gas"] * len(signs))
+
+    assert np.array_equal(rotation(np.repeat([1, 1, 1, -1], 16)), np.eye(2))
+    assert abs(rotation(np.tile([1, 1, 1, -1], 16))[0, 1]) == pytest.approx(np.sin(np.pi / 8))
 
 
 def test_close_states_that_do_not_mix_are_not_combined(formaldehyde):
