@@ -185,7 +185,7 @@ def _side(system: str, part: Part, low: Part | None, band: int) -> Side:
     weights, low_level = (low or part)["weight"][SOLUTION], None
     if low and counterpart:
         low_level = low["band_energy_ev"][..., counterpart - 1]
-        if _corrected(energies[SOLUTION], low_level[SOLUTION], weights).n:
+        if corrected(low_level[SOLUTION], energies[SOLUTION], weights).n:
             of_low_level, doubtful = _doubts(low, counterpart, "low-level frames")
             caveats, is_doubtful = caveats + of_low_level, is_doubtful or doubtful
         else:
@@ -240,13 +240,8 @@ def _doubts(part: Part, band: int, frames: str) -> tuple[list[str], bool]:
     return caveats, bool(n_converged - n + uncertain > MOST_DOUBTFUL * n_converged)
 
 
-def _corrected(values: Array, low_level: Array, weights: Array) -> Estimate:
-    known = np.isfinite(low_level)
-    return corrected(low_level[known], values[known], weights[known])
-
-
 def _best(values: Array, low_level: Array | None, weights: Array) -> Estimate:
-    if low_level is not None and (mean := _corrected(values, low_level, weights)).n:
+    if low_level is not None and (mean := corrected(low_level, values, weights)).n:
         return mean
     known = np.isfinite(values)
     return estimate(values[known], weights[known])

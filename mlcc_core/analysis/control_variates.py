@@ -14,23 +14,25 @@ def fill_correction(high: Part, low: Part, band: int, low_name: str) -> None:
     if not counterpart:
         _add_caveat(high, index, f"No band of {low_name} resembles this one, so it has no corrected shift.")
         return
-    x, y = low["band_energy_ev"][..., counterpart - 1], high["band_energy_ev"][..., index].copy()
-    y[VACUUM, np.isnan(y[SOLUTION])] = y[SOLUTION, np.isnan(y[VACUUM])] = np.nan
-    paired, in_gas = np.isfinite(x[SOLUTION] - x[VACUUM]), np.isfinite(x[GAS])
-    weights = low["weight"][SOLUTION, paired]
-    shift = corrected((x[SOLUTION] - x[VACUUM])[paired], (y[SOLUTION] - y[VACUUM])[paired], weights)
+    x, y = low["band_energy_ev"][..., counterpart - 1], high["band_energy_ev"][..., index]
+    weights = low["weight"][SOLUTION]
+    shift = corrected(x[SOLUTION] - x[VACUUM], y[SOLUTION] - y[VACUUM], weights)
     if not shift.n:
         need = f"the band in {FEWEST_HIGH_LEVEL_FRAMES} frames of both methods, with similar weights"
         _add_caveat(high, index, f"A corrected shift needs {need}.")
         return
-    in_solution = paired | (np.isfinite(x[SOLUTION]) & (low["status"][VACUUM] == ""))  # see `bare_every`
-    solution = corrected(*(values[SOLUTION, in_solution] for values in (x, y, low["weight"])))
-    gas = corrected(x[GAS, in_gas], y[GAS, in_gas], low["weight"][GAS, in_gas])
+    counted = np.isfinite(x[VACUUM]) | (low["status"][VACUUM] == "")  # see `bare_every`
+    paired = np.where(np.isfinite(y[VACUUM]), y[SOLUTION], np.nan)
+    solution = corrected(x[SOLUTION, counted], paired[counted], weights[counted])
+    energy = corrected(x[SOLUTION], y[SOLUTION], weights)
+    gas = corrected(x[GAS], y[GAS], low["weight"][GAS])
     gas_mean, gas_error = gas.mean, gas.error
     if not gas.n:
         gas_mean, gas_error = high["gas_ev"][index], high["gas_error_ev"][index]
     values = {
         "n_cheap_frames": solution.n,
+        "corrected_solution_ev": energy.mean,
+        "corrected_solution_error_ev": energy.error,
         "corrected_shift_ev": shift.mean,
         "corrected_shift_error_ev": shift.error,
         "corrected_shift_low_ev": shift.mean - shift.half_width,

@@ -104,6 +104,8 @@ VARIABLES = {
     "corrected_shift_high_ev": Variable(BAND, "upper end of the 95% interval of corrected_shift_ev", "eV"),
     "corrected_total_shift_ev": Variable(BAND, "total_shift_ev over all low-level frames", "eV"),
     "corrected_total_shift_error_ev": Variable(BAND, "standard error of corrected_total_shift_ev", "eV"),
+    "corrected_solution_ev": Variable(BAND, "mean energy over all low-level frames in solution", "eV"),
+    "corrected_solution_error_ev": Variable(BAND, "standard error of corrected_solution_ev", "eV"),
     "running_shift_ev": Variable(("frame", "band"), "shift_ev from the frames up to this one", "eV"),
     "running_shift_error_ev": Variable(("frame", "band"), "standard error of running_shift_ev", "eV"),
     "molar_absorptivity": Variable(SPECTRUM, "molar absorptivity", ABSORPTIVITY),

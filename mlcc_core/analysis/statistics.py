@@ -56,7 +56,10 @@ def corrected(low_level: Array, high_level: Array, weights: Array) -> Estimate:
     """The mean that `high_level`, which is NaN in most frames, would have over all frames of `low_level`.
 
     This is the control variate with a fitted slope: ⟨high − β low⟩ over the few frames, plus β ⟨low⟩.
+    Frames where `low_level` is NaN are left out.
     """
+    known = np.isfinite(low_level)
+    low_level, high_level, weights = low_level[known], high_level[known], weights[known]
     few = np.isfinite(high_level)
     x, y = low_level[few], high_level[few]
     if len(y) < FEWEST_HIGH_LEVEL_FRAMES:

@@ -49,10 +49,11 @@ MOMENTS = (
 )
 DISTANCE = ("measured_maximum_ev", "spectrum_maximum_ev", "maximum_distance_ev", "maximum_distance_error_ev")
 MAXIMA = [(phase, name) for phase in ("solution", "gas") for name in DISTANCE]
+CORRECTED_ENERGY = ("corrected_solution_ev", "corrected_solution_error_ev")
 SHIFTS = (
     *BANDS, *(f"{phase}_{name}" for phase in PHASES for name in PEAKS), *EXTRAS,
     *MOMENTS, *(f"{phase}_{name}" for phase, name in MAXIMA), "spectrum_caveats", "n_low_level_frames",
-    "multiplicity",
+    "multiplicity", *CORRECTED_ENERGY,
 )
 SPECTRA = (
     "phase", "energy_ev", "wavelength_nm", "molar_absorptivity", "molar_absorptivity_error", "complete",
@@ -140,7 +141,7 @@ def _shifts(part: xr.Dataset) -> Iterator[Row]:
     for band in bands:
         peaks = {f"{phase}_{name}": band[name].sel(phase=phase).item() for phase in PHASES for name in PEAKS}
         caveats = "\n".join([*band.caveats.item().splitlines(), *input_caveats])
-        row = {name: band[name].item() for name in (*BANDS, *EXTRAS)} | peaks | spectrum
+        row = {name: band[name].item() for name in (*BANDS, *EXTRAS, *CORRECTED_ENERGY)} | peaks | spectrum
         yield row | {
             "caveats": caveats,
             "n_low_level_frames": row["n_cheap_frames"],

@@ -96,7 +96,7 @@ def _shift_cells(row: Row) -> dict[str, str]:
         "method": row["method"],
         "band": _band(row),
         "frames": str(frames),
-        "in solution (eV)": "" if corrected else _energy(row, "solution", ""),
+        "in solution (eV)": _energy(row, f"{corrected}solution", ""),
         "shift from bare (eV)": _energy(row, f"{corrected}shift"),
         "from gas (eV)": _energy(row, f"{corrected}total_shift"),
         "": "(!)" if row["caveats"] else "",

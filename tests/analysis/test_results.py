@@ -108,7 +108,7 @@ def test_a_high_level_method_gets_its_shift_over_all_low_level_frames(frames, tm
     (_, table, _), page = write_all(tmp_path, items + [item for item in few if item.frame % 6 == 0], settings)
     low, band = (table.set_index(["method", "band"]).loc[key] for key in (("small", 1), ("large", 2)))
     assert (band.n_frames, band.n_low_level_frames, low.n_low_level_frames) == (4, 30, 0)
-    assert list(table.columns[-2:]) == ["n_low_level_frames", "multiplicity"]
+    assert list(table.columns[-4:-2]) == ["n_low_level_frames", "multiplicity"]
     assert table.n_cheap_frames.equals(table.n_low_level_frames)
     for name in ("shift_ev", "shift_error_ev", "total_shift_ev", "total_shift_error_ev"):
         assert band[f"corrected_{name}"] == pytest.approx(0.9 * low[name], abs=1e-8)
@@ -134,6 +134,10 @@ def test_low_level_frames_without_a_bare_solute_count_in_the_total_shift(frames,
     small, large = (table.set_index(["method", "band"]).loc[name, 1] for name in ("small", "large"))
     total = np.delete(phases["solution"], 1).mean() - phases["gas"].mean()
     assert large.corrected_total_shift_ev == pytest.approx(0.9 * total)
+    in_solution = np.delete(phases["solution"], 1)
+    assert large.corrected_solution_ev == pytest.approx(1 + 0.9 * in_solution.mean())
+    assert large.corrected_solution_error_ev == pytest.approx(0.9 * estimate(in_solution).error)
+    assert np.isnan(small.corrected_solution_ev)
     shifts = phases["solution"] - phases["vacuum"]
     assert large.corrected_shift_ev == pytest.approx(0.9 * shifts[::3].mean())
     assert (small.n_failed, large.n_low_level_frames) == (0, 23)

@@ -140,9 +140,10 @@ def test_a_folder_without_a_study_is_refused(command, tmp_path, capsys):
 def test_the_summary_has_the_lowest_and_the_strongest_bands_and_the_corrected_shift():
     row = {"system": "1e3", "method": "m", "description": "π→π*, on C1", "caveats": "", "n_frames": "3"}
     row |= {"shift_ev": "0.1", "corrected_shift_ev": "-0.25", "n_low_level_frames": "30"}
+    row |= {"solution_ev": "4.1", "corrected_solution_ev": "4.2"}
     strengths = [0.0, 0.01, 0.5, 0.02, 0.3]
     lines = summary([row | {"band": n, "solution_mean_strength": f} for n, f in enumerate(strengths, 1)])
-    assert re.findall(r"1e3 +m +(\d) π→π\* .* -0.250", lines) == ["1", "3", "5"]
+    assert re.findall(r"1e3 +m +(\d) π→π\* .* 4.200 +-0.250", lines) == ["1", "3", "5"]
     assert "2 more bands" in lines
     both = [
         row | {"band": 1},
