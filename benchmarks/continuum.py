@@ -6,7 +6,7 @@ Each row is added to a CSV file, and those found there are not computed again.
 import argparse
 from pathlib import Path
 
-import pandas as pd
+from rows import Rows
 
 from mlcc_core import calculate
 from mlcc_core.model.embedding import PARTS
@@ -23,10 +23,11 @@ def main() -> None:
     parser.add_argument("--frames", type=int, nargs="+", required=True)
     parser.add_argument("--waters", type=int, nargs="+", required=True)
     arguments = parser.parse_args()
-    rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
+    rows = Rows(arguments.table)
     for frame in arguments.frames:
         for waters in arguments.waters:
-            if any((row["frame"], row["waters"]) == (frame, waters) for row in rows):
+            case = {"trajectory": Path(arguments.trajectory).name, "frame": frame, "waters": waters}
+            if case in rows:
                 continue
             regions = {"cc2": {"atoms": "solute", "basis": "6-31+g*"}, "polarizable": {"nearest": waters}}
             method = {
@@ -39,9 +40,8 @@ def main() -> None:
             result = calculate(arguments.trajectory, method, topology=arguments.topology, frame=frame)
             row = {"energy": result.excitation_energies_ev[0], "strength": result.oscillator_strengths[0]}
             row |= {part: HARTREE_EV * result.solvent_response.total(part)[0] for part in PARTS}
-            rows.append({"frame": frame, "waters": waters} | row)
-            pd.DataFrame(rows).round(4).to_csv(arguments.table, index=False)
-    table = pd.DataFrame(rows).set_index(["waters", "frame"])
+            rows.add(case | row)
+    table = rows.table.set_index(["trajectory", "waters", "frame"]).loc[Path(arguments.trajectory).name]
     common = table.unstack().dropna(axis=1).stack()
     print(common.groupby("waters").mean().round(3).to_markdown())
 

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from embedding import DATA, Case, compare
+from rows import Rows
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
@@ -67,19 +67,16 @@ def main() -> None:
     parser.add_argument("table", type=Path, help="the CSV file")
     parser.add_argument("--solvents", nargs="+", default=["water", "methane"], choices=["water", "methane"])
     arguments = parser.parse_args()
-    table = arguments.table
-    rows = pd.read_csv(table).to_dict("records") if table.exists() else []
+    rows = Rows(arguments.table)
     solute, waters = solute_and_waters()
     with tempfile.TemporaryDirectory(prefix="mlcc-") as work:
         for solvent in arguments.solvents:
             shell = waters if solvent == "water" else methanes_around(solute)
             print(f"{len(shell)} molecules of {solvent}", flush=True)
             for number, neighbour in enumerate(shell, 1):
-                if not any((row["solvent"], row["molecule"]) == (solvent, number) for row in rows):
-                    shifts = dimer_shifts(solute, neighbour, Path(work))
-                    rows.append({"solvent": solvent, "molecule": number} | shifts)
-                    pd.DataFrame(rows).round(5).to_csv(table, index=False)
-    sums = pd.DataFrame(rows).drop(columns="molecule").groupby("solvent", sort=False).sum(min_count=1)
+                if (case := {"solvent": solvent, "molecule": number}) not in rows:
+                    rows.add(case | dimer_shifts(solute, neighbour, Path(work)))
+    sums = rows.table.drop(columns="molecule").groupby("solvent", sort=False).sum(min_count=1)
     sums["measured_dispersion"] = sums.whole - (sums.polarizable - sums.dispersion)
     print(sums.round(3).to_markdown())
 

@@ -10,13 +10,13 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from rows import Rows
 
 from mlcc_core import Result
 from mlcc_core.analysis.densities import Probe
 from mlcc_core.model.records import Cluster
 from mlcc_core.runtime.machine import memory_budget, thread_count
-from mlcc_core.sampling.recipe import SOLUTE_RESIDUE
+from mlcc_core.sampling.recipe import SOLUTE_RESIDUE, TOPOLOGY
 from mlcc_core.settings.method import load_method
 from mlcc_core.stages.chain import run_chain
 from mlcc_core.stages.snapshot import cut_geometry
@@ -25,15 +25,19 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 SOLVENT_BASIS = "aug-cc-pvdz"
 # The solute's basis, and the states that hold its band
 CASES = {"acetone": ("aug-cc-pvdz", 1), "pna": ("6-31g", 5)}
-RUN_HELP = "a sampled run's N-frames.xtc, in the place of the stored frames; give it a table of its own"
+RUN_HELP = "a sampled run's N-frames.xtc, in the place of the stored frames"
 
 
 def system_of(solute: str, run: Path | None) -> dict:
     """The frames of a sampled `run`, or else the solute's stored ones in water."""
     if run is None:
         return {"trajectory": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
-    topology = run.with_name("topology.psf")
-    return {"trajectory": run, "topology": topology, "solute": f"resname {SOLUTE_RESIDUE}"}
+    return {"trajectory": run, "topology": run.with_name(TOPOLOGY), "solute": f"resname {SOLUTE_RESIDUE}"}
+
+
+def run_name(run: Path | None) -> str:
+    """A run's folder is named by a digest of its settings."""
+    return run.resolve().parent.name if run else "stored"
 
 
 @dataclass(frozen=True)
@@ -113,16 +117,15 @@ def main() -> int:
     parser.add_argument("--run", type=Path, help=RUN_HELP)
     parser.add_argument("--neighbours", type=int, default=2)
     arguments = parser.parse_args()
-    rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
+    rows, run, neighbours = Rows(arguments.table), run_name(arguments.run), arguments.neighbours
     for name in arguments.cases:
         basis, states = CASES[name]
         system = system_of(name, arguments.run)
         for frame in arguments.frames:
-            if not any((row["solute"], row["frame"]) == (name, frame) for row in rows):
-                shifts = compare(Case(system, frame, basis, states, arguments.neighbours, arguments.work))
-                rows.append({"solute": name, "frame": frame, "neighbours": arguments.neighbours} | shifts)
-                pd.DataFrame(rows).round(4).to_csv(arguments.table, index=False)
-    table = pd.DataFrame(rows)
+            case = {"run": run, "solute": name, "frame": frame, "neighbours": neighbours}
+            if case not in rows:
+                rows.add(case | compare(Case(system, frame, basis, states, neighbours, arguments.work)))
+    table = rows.table
     print(table.round(3).to_markdown(index=False))
     return int((table.polarizable - table.whole).abs().max() > 0.04)
 

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from rows import Rows
 from run import DATA
 
 from mlcc_core.model.records import Cluster
@@ -43,7 +43,7 @@ def main() -> None:
     parser.add_argument("--solutes", nargs="+", default=SOLUTES, choices=SOLUTES)
     parser.add_argument("--basis", default="6-31+g*")
     arguments = parser.parse_args()
-    rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
+    rows = Rows(arguments.table)
     for solute in arguments.solutes:
         system = {"trajectory": DATA / f"{solute}_water.xtc", "topology": DATA / f"{solute}_water.pdb"}
         for medium, charges in (("alone", {}), ("water", {"charges": {"nearest": WATERS}})):
@@ -52,11 +52,10 @@ def main() -> None:
             method = load_method(keys | {"regions": {"ccsd": {"atoms": "solute"}} | charges})
             for theory in arguments.theories:
                 case = {"solute": solute, "medium": medium, "theory": theory, "basis": arguments.basis}
-                if not any(case.items() <= row.items() for row in rows):
+                if case not in rows:
                     dipole = dipole_debye(theory, cut_geometry(system, FRAME, method), method)
-                    rows.append(case | {"debye": round(dipole, 3)})
-                    pd.DataFrame(rows).to_csv(arguments.table, index=False)
-    table = pd.DataFrame(rows).pivot_table("debye", ["theory", "basis"], ["solute", "medium"], sort=False)
+                    rows.add(case | {"debye": dipole})
+    table = rows.table.pivot_table("debye", ["theory", "basis"], ["solute", "medium"], sort=False)
     print(table.round(2).to_markdown())
 
 

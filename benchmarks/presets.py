@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from embedding import RUN_HELP, system_of
+from embedding import RUN_HELP, run_name, system_of
+from rows import Rows
 
 from mlcc_core import calculate
 
@@ -50,22 +50,21 @@ def main() -> None:
     parser.add_argument("--frames", type=int, nargs="+", default=FRAMES)
     parser.add_argument("--run", type=Path, help=RUN_HELP)
     arguments = parser.parse_args()
-    rows = pd.read_csv(arguments.table).to_dict("records") if arguments.table.exists() else []
+    rows = Rows(arguments.table)
     for frame in arguments.frames:
         for solute in arguments.solutes:
             for variant in arguments.variants:
-                case = {"solute": solute, "variant": variant, "frame": frame}
-                if not any(case.items() <= row.items() for row in rows):
+                case = {"run": run_name(arguments.run), "solute": solute, "variant": variant, "frame": frame}
+                if case not in rows:
                     start = time.process_time()
                     bare, solvated = (
                         band_ev(solute, frame, VARIANTS[variant], s, arguments.run) for s in (False, True)
                     )
                     cost = time.process_time() - start
-                    rows.append(case | {"bare_ev": bare, "shift_ev": solvated - bare, "cpu_seconds": cost})
-                    pd.DataFrame(rows).round(4).to_csv(arguments.table, index=False)
-    table = pd.DataFrame(rows)
+                    rows.add(case | {"bare_ev": bare, "shift_ev": solvated - bare, "cpu_seconds": cost})
     for values in ("shift_ev", "cpu_seconds"):
-        print(table.pivot_table(values, ["solute", "variant"], "frame", sort=False).round(3).to_markdown())
+        table = rows.table.pivot_table(values, ["run", "solute", "variant"], "frame", sort=False)
+        print(table.round(3).to_markdown())
 
 
 if __name__ == "__main__":

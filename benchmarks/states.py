@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from molecules import MOLECULES
 from pyscf import gto
+from rows import Rows
 
 from mlcc_core import Result, calculate
 from mlcc_core.basis.molecule import build_mole
@@ -84,19 +85,15 @@ def main() -> int:
     parser.add_argument("--models", nargs="+", default=["cc2", "ccsd"])
     parser.add_argument("--triplets", action="store_true", help="in the place of singlets")
     arguments = parser.parse_args()
-    table = (
-        pd.read_csv(arguments.table)
-        if arguments.table.exists()
-        else pd.DataFrame(columns=["molecule", "model"])
-    )
+    rows = Rows(arguments.table)
     for model in arguments.models:
         for name in arguments.molecules:
-            if not ((table.molecule == name) & (table.model == f"ml{model}")).any():
-                rows = compare(name, model, list(range(1, MOST_STATES + 1)), arguments.triplets)
-                table = pd.concat([table, rows]) if len(table) else rows
-                table.to_csv(arguments.table, index=False)
-                print(f"{name}, ml{model}: largest error {rows.error_ev.abs().max():.3f} eV", flush=True)
-    result = summary(table)
+            case = {"molecule": name, "model": f"ml{model}", "triplets": arguments.triplets}
+            if case not in rows:
+                found = compare(name, model, list(range(1, MOST_STATES + 1)), arguments.triplets)
+                rows.add(*found.assign(**case).to_dict("records"))
+                print(f"{name}, ml{model}: largest error {found.error_ev.abs().max():.3f} eV", flush=True)
+    result = summary(rows.table[rows.table.triplets == arguments.triplets])
     print(result.round(3).to_markdown())
     holds = (result["within tolerance"] >= 0.95) & (result["largest error"] <= 2 * DEFAULT_TOLERANCE_EV)
     return int(result.missed.any() or not holds.all())

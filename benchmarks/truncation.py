@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from molecules import MOLECULES
 from pyscf import gto
+from rows import Rows
 from run import DATA, markdown
 
 from mlcc_core import Result, calculate
@@ -95,14 +96,12 @@ def main() -> None:
         for name, (*_, frames) in FRAMES.items()
         for frame in frames
     ]
-    for group, compute, first, case in cases:
-        done = pd.read_csv(arguments.table, dtype={"case": str}) if arguments.table.exists() else None
-        if arguments.only in group and (
-            done is None or not ((done.group == group) & (done.case == str(case))).any()
-        ):
-            rows = compute(first, case).assign(group=group, case=case).round(5)
-            rows.to_csv(arguments.table, mode="a", header=not arguments.table.exists(), index=False)
-    print(summary(pd.read_csv(arguments.table)))
+    rows = Rows(arguments.table)
+    for group, compute, first, item in cases:
+        case = {"group": group, "case": f"{first} {item}"}
+        if arguments.only in group and case not in rows:
+            rows.add(*compute(first, item).assign(**case).to_dict("records"))
+    print(summary(rows.table))
 
 
 if __name__ == "__main__":

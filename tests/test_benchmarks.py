@@ -36,3 +36,13 @@ def test_pyscf_side_finds_the_lowest_states():
     # With six roots, PySCF's own start vectors reach the symmetries that two of them miss.
     energies, _ = cc.CCSD(rhf).set_frozen().run().eomee_ccsd_singlet(6)
     assert result["excitation_energies_ev"] == pytest.approx(energies[:2] * HARTREE2EV, abs=2e-4)
+
+
+def test_a_stored_row_serves_only_the_case_that_it_was_computed_for(tmp_path):
+    rows = runpy.run_path(str(ROOT / "benchmarks/rows.py"))["Rows"]
+    case = {"run": "water-1e3", "frame": 0, "triplets": False}
+    rows(tmp_path / "table.csv").add(case | {"shift_ev": 0.1}, case | {"frame": 8, "shift_ev": 0.2})
+    stored = rows(tmp_path / "table.csv")
+    assert case in stored and stored.table.shift_ev.tolist() == [0.1, 0.2]
+    for change in ({"run": "stored"}, {"frame": 4}, {"triplets": True}, {"neighbours": 1}):
+        assert case | change not in stored

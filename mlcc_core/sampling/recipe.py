@@ -15,6 +15,7 @@ CUTOFF_NM = 0.9
 STEP_PS = 0.004  # the longest
 BLOCK_FRAMES = 10  # that are saved together
 FOLDER = Path("results", "sampling")
+TOPOLOGY = "topology.psf"
 SOLUTE_RESIDUE = "MOL"
 
 
@@ -55,7 +56,7 @@ class Recipe(Section):
 
     @property
     def topology(self) -> Path:
-        return self.folder / "topology.psf"
+        return self.folder / TOPOLOGY
 
     @property
     def summary(self) -> Path:
