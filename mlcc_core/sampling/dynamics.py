@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 PRESSURE_BAR = 1.01325
 FRICTION = 1.0  # per ps
 GAS_FRICTION = 5.0  # with no solvent, only the thermostat moves energy between the modes
+CONTACT_FORCE = 1e4  # a minimised liquid has a few thousand, which its constraints bear
+PUSH, MOST_PUSHES = 0.02, 20  # of atoms in a hard contact
 GPUS = ("CUDA", "HIP", "OpenCL")
 
 
@@ -85,7 +87,7 @@ class Dynamics:
 
         def compute() -> dict[str, Array]:
             context = self._context(name, system, State(positions, np.zeros_like(positions), cell))
-            openmm.LocalEnergyMinimizer.minimize(context, 100, 100)
+            _minimize(context)
             context.setVelocitiesToTemperature(self.temperature, self.seed_for(name))
             return _state_of(context)._asdict()
 
@@ -168,6 +170,22 @@ class Dynamics:
         context.setVelocities(state.velocities)
         context.applyConstraints(1e-6)
         return context
+
+
+def _minimize(context: openmm.Context) -> None:
+    """At a hard contact OpenMM's minimiser may give up without a word. Then those atoms are pushed apart."""
+    system = context.getSystem()
+    is_frozen = [plain(system.getParticleMass(atom)) == 0 for atom in range(system.getNumParticles())]
+    for _ in range(MOST_PUSHES):
+        openmm.LocalEnergyMinimizer.minimize(context, 100, 100)
+        forces = plain(context.getState(getForces=True).getForces(asNumpy=True))
+        forces[is_frozen] = 0
+        sizes = np.linalg.norm(forces, axis=1, keepdims=True)
+        if sizes.max() < CONTACT_FORCE:
+            return
+        context.setPositions(_state_of(context).positions + PUSH * forces / np.maximum(sizes, CONTACT_FORCE))
+        context.applyConstraints(1e-6)
+    raise ConvergenceError("some atoms of the first frame stay too close. Try another `sampling.seed`.")
 
 
 def _state_of(context: openmm.Context) -> State:

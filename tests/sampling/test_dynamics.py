@@ -2,10 +2,12 @@
 
 import MDAnalysis
 import numpy as np
+import openmm
 import pytest
 from helpers.forcefields import AMINE, AMINE_ELEMENTS, AMINE_POSITIONS
 from scipy import constants, signal
 
+from mlcc_core.model.errors import ConvergenceError
 from mlcc_core.sampling import box, checks
 from mlcc_core.sampling.conformers import find_conformers
 from mlcc_core.sampling.contents import Contents, Species
@@ -28,6 +30,26 @@ def test_a_run_is_seeded_and_goes_on_where_it_was(tmp_path):
     assert np.array_equal(frames(tmp_path / "extended", 35), straight)
     assert (tmp_path / "extended/frames-0000.npz").stat().st_mtime_ns == kept
     assert np.abs(frames(tmp_path / "other", 10, seed=0) - straight[:10]).max() > 0.01
+
+
+def test_a_start_has_no_hard_contact_even_if_the_minimiser_gives_up_at_one(tmp_path, monkeypatch):
+    """OpenMM 8.3 did that for nitrile and methyl groups 1 Å apart, in a box of acetonitrile."""
+    minimize = openmm.LocalEnergyMinimizer.minimize
+
+    def unless_hard(context, *limits):
+        if context.getState(getEnergy=True).getPotentialEnergy()._value < 1000:
+            minimize(context, *limits)
+
+    monkeypatch.setattr(openmm.LocalEnergyMinimizer, "minimize", unless_hard)
+    dynamics, system = Dynamics(tmp_path, 300, 1), build_system([AMINE] * 2, frozen=True)
+    packed = np.vstack([AMINE_POSITIONS, AMINE_POSITIONS + [0, 0, 0.1]])
+    positions = dynamics.start("start", system, packed, np.eye(3)).positions
+    assert np.array_equal(positions[:6], AMINE_POSITIONS)
+    assert np.linalg.norm(positions[:2, None] - positions[6:8], axis=-1).min() > 0.25
+
+    monkeypatch.setattr("mlcc_core.sampling.dynamics.MOST_PUSHES", 1)
+    with pytest.raises(ConvergenceError, match="too close"):
+        dynamics.start("again", system, packed, np.eye(3))
 
 
 def test_a_bond_has_the_spread_of_its_temperature_despite_the_long_step(tmp_path):
