@@ -32,7 +32,6 @@ def load() -> None:
     for name in MODULES:
         import_module(name)
     import_module("numba").njit(lambda: 0)()  # its first function loads its registries
-    import_module("pyscf.lib").param.TMPDIR = None  # so that it uses each job's own
     gc.freeze()
 
 

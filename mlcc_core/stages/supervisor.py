@@ -60,6 +60,8 @@ def _as_child(work: Callable[[], None], folder: Path, note: Path) -> int:
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
     os.environ["TMPDIR"] = tempfile.tempdir = str(folder)
+    if pyscf := sys.modules.get("pyscf.lib"):  # a fork server has loaded it, and it has read TMPDIR
+        pyscf.param.TMPDIR = os.environ.get("PYSCF_TMPDIR", str(folder))
 
     def noting_the_cause() -> None:
         try:
