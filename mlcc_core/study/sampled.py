@@ -74,10 +74,16 @@ def failure_of(recipe: Recipe) -> Exception:
     )
 
 
+def has_failed(recipe: Recipe) -> bool:
+    """In a way that another try will not mend."""
+    return isinstance(failure_of(recipe), InputError | ConvergenceError)
+
+
 def progress_of(recipes: list[Recipe]) -> str:
     begun = [recipe for recipe in recipes if recipe.log.exists() and not recipe.is_done()]
     ended = f"{sum(recipe.is_done() for recipe in recipes)} of {len(recipes)} runs have ended"
-    return "; ".join([f"Sampling: {ended}", *(f"{recipe.medium}: {recipe.step()}" for recipe in begun)])
+    steps = (f"{recipe.medium}: {'failed' if has_failed(recipe) else recipe.step()}" for recipe in begun)
+    return "; ".join([f"Sampling: {ended}", *steps])
 
 
 def check_molecules(study: Study) -> None:

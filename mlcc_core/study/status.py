@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from mlcc_core.model.errors import ConvergenceError, InputError
+from mlcc_core.model.errors import InputError
 from mlcc_core.runtime.machine import format_seconds
 from mlcc_core.sampling.recipe import BLOCK_FRAMES, Recipe
 from mlcc_core.stages.failures import list_failures
@@ -16,7 +16,7 @@ from mlcc_core.study.outputs import RESULTS
 from mlcc_core.study.plan import Entry
 from mlcc_core.study.progress import DONE, FAILED, LEFT, Tracker, count_frames, frame_states, state_of
 from mlcc_core.study.runs import RECORD, Run, is_running, recorded_sampling
-from mlcc_core.study.sampled import failure_of
+from mlcc_core.study.sampled import failure_of, has_failed
 from mlcc_core.study.summary import read_rows, summary_of, summary_with
 
 SIGNS = (RESULTS / "stages", RECORD.parent, RESULTS / "calculations.csv", Path("config", "config.yaml"))
@@ -53,8 +53,8 @@ def _of_sampling(recipes: Sequence[Recipe]) -> list[str]:
             state = f"{recipe.sampling.frames} frames, done"
         elif not recipe.log.exists():
             state = "waiting"
-        elif isinstance(failure := failure_of(recipe), InputError | ConvergenceError):
-            state = f"failed: {failure}"
+        elif has_failed(recipe):
+            state = f"failed: {failure_of(recipe)}"
         else:
             state = recipe.step() + _sampling_time(recipe)
         lines.append(f"{recipe.label}: {state}")

@@ -10,7 +10,7 @@ from helpers import ROOT, warm
 from mlcc_core.model.errors import InputError
 from mlcc_core.settings.study import load_study
 from mlcc_core.settings.system import load_system
-from mlcc_core.study.sampled import check_molecules, pending, recipes_of, with_trajectory
+from mlcc_core.study.sampled import check_molecules, pending, progress_of, recipes_of, with_trajectory
 
 SYSTEM = {"name": "a", "smiles": "C=O", "solvent": "water"}
 METHOD = {"model": "ccs", "basis": "sto-3g", "regions": {"ccs": {"atoms": "solute"}, "hf": {"nearest": 2}}}
@@ -109,3 +109,13 @@ def test_without_the_toolkit_the_message_gives_the_command(tmp_path):
     )
     assert done.returncode == 2 and "make install-md" in done.stderr and "Traceback" not in done.stderr
     assert not (tmp_path / "results").exists()
+
+
+def test_the_progress_tells_a_failed_run_from_one_at_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    recipes = recipes_of(load_system(SYSTEM))
+    for recipe in recipes:
+        recipe.folder.mkdir(parents=True)
+        recipe.log.write_text("Not converged: the dynamics broke down.\n" if recipe.solvent else "A step\n")
+    line = progress_of(recipes)
+    assert "water: failed" in line and "the gas phase: the solute's geometry" in line
