@@ -56,7 +56,7 @@ def _angle(overlaps: Array, energies: Array, phases: list[Array]) -> float:
             coupling = estimate(couplings)
             means.append(gaps.mean() + 2j * coupling.mean)
             mixing = (overlaps[chosen] ** 2).prod(axis=2).sum(axis=1).mean()
-            is_coupled |= mixing > MIXING and abs(coupling.mean) > STANDARD_ERRORS * coupling.error
+            is_coupled |= bool(mixing > MIXING and abs(coupling.mean) > STANDARD_ERRORS * coupling.error)
     vectors = np.array(means)
     angle = float(np.angle(np.sum(vectors**2))) / 4
     before, after = (np.sum((vectors * np.exp(-2j * x)).imag ** 2) for x in (0, angle))
