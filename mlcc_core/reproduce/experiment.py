@@ -49,8 +49,9 @@ def draw(axes: Axes, table: pd.DataFrame) -> None:
             label=solute if table.method.nunique() == 1 else f"{solute}, {method}",
         )
     for row in table.dropna(subset="shift_ev").itertuples():
-        place = row.measured_ev, row.shift_ev
-        axes.annotate(SHORT_NAMES.get(row.to, row.to), place, (4, -6), textcoords="offset points", fontsize=5)
+        name, place = SHORT_NAMES.get(row.to, row.to), (row.measured_ev, row.shift_ev)
+        offset, side = ((-4, 2), "right") if row.deviation_ev > 0 else ((4, -6), "left")  # off the diagonal
+        axes.annotate(name, place, offset, textcoords="offset points", ha=side, fontsize=5)
     axes.set(xlabel="Measured shift / eV", ylabel="Computed shift / eV", xlim=ends, ylim=ends, aspect="equal")
     if table.method.nunique() == 1:
         errors = table.deviation_ev.abs().dropna()
