@@ -9,7 +9,7 @@ import numpy as np
 from mlcc_core.analysis import GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.membership import band_mean, highest_roots
-from mlcc_core.analysis.shifts import LOW_CONFIDENCE
+from mlcc_core.analysis.shifts import LOW_CONFIDENCE, counted_phases
 from mlcc_core.model.records import Array
 from mlcc_core.model.result import TRIPLET
 from mlcc_core.settings.analysis import BandDefinition
@@ -18,7 +18,6 @@ from mlcc_core.storage.store import CONVERGED
 FEW_FRAMES = 10  # independent ones; with 10 the standard error is itself uncertain by a quarter
 COMPUTED_SHARE = 0.5  # of a band's transition density in the roots, from which it counts as computed
 LARGEST_RISE_EV = 1.0  # above its highest member, at which an absent band may still lie
-NO_SHIFT = "No frame has this band both in solution and in the bare solute, so it has no shift."
 OWN_BAND = "Define a band of your own under `analysis.bands`."
 ABSENCES = {
     "above": "it lies above the computed states, which biases the shift. Raise `states`.",
@@ -36,11 +35,12 @@ def of_transition(part: Part, band: int, shares: Array, mixes_with: list[int]) -
     reachable = highest_roots(part, multiplicity) < part["energy_ev"][members].max() + LARGEST_RISE_EV
     causes = np.where(shares >= COMPUTED_SHARE, "mixed", np.where(reachable, "above", "changed"))
     causes[members.any(axis=-1) | (part["status"] != CONVERGED)] = ""
-    pairs = causes[[SOLUTION, VACUUM]][:, _converged_pairs(part)]
-    in_pairs = np.where((pairs[0] == "") | (pairs[1] == "above"), pairs[1], pairs[0])
-    caveats = [NO_SHIFT] * (not n) + _absences(in_pairs, "frames")
+    phases = counted_phases(part)
+    pairs = causes[phases][:, (part["status"][phases] == CONVERGED).all(axis=0)]
+    in_pairs = np.where((pairs[0] == "") | (pairs[-1] == "above"), pairs[-1], pairs[0])
+    caveats = [_no_shift(part)] * (not n) + _absences(in_pairs, "frames")
     if n:
-        unpaired = (part["status"][SOLUTION] == CONVERGED) & (part["status"][VACUUM] == "")
+        unpaired = (part["status"][SOLUTION] == CONVERGED) & (part["status"][phases[-1]] == "")
         caveats += _absences(causes[SOLUTION, unpaired], "frames without a bare solute")
         caveats += _absences(causes[GAS, part["status"][GAS] == CONVERGED], "gas-phase frames")
     if multiplicity == TRIPLET:
@@ -57,8 +57,9 @@ def of_transition(part: Part, band: int, shares: Array, mixes_with: list[int]) -
     return caveats + _of_sampling(part, band)
 
 
-def _converged_pairs(part: Part) -> Array:
-    return (part["status"][[SOLUTION, VACUUM]] == CONVERGED).all(axis=0)
+def _no_shift(part: Part) -> str:
+    where = "both in solution and in the bare solute" if VACUUM in counted_phases(part) else "in solution"
+    return f"No frame has this band {where}, so it has no shift."
 
 
 def _absences(causes: Array, frames: str) -> list[str]:
@@ -72,7 +73,7 @@ def _absences(causes: Array, frames: str) -> list[str]:
 def of_definition(part: Part, band: int, definition: BandDefinition, members: Array) -> list[str]:
     """For a band of the user's own."""
     n, absent, n_gas = (part[name][band - 1] for name in ("n_frames", "n_absent", "n_gas_frames"))
-    caveats = [NO_SHIFT] * (not n)
+    caveats = [_no_shift(part)] * (not n)
     if definition.merge and not members.any():
         return [*caveats, f"There is no band {max(definition.merge)} to merge."]
     if definition.root and not members.any():

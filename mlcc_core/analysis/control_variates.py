@@ -4,7 +4,7 @@ import numpy as np
 
 from mlcc_core.analysis import FEWEST_HIGH_LEVEL_FRAMES, GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
-from mlcc_core.analysis.shifts import band_direction
+from mlcc_core.analysis.shifts import band_direction, counted_phases
 from mlcc_core.analysis.statistics import corrected
 from mlcc_core.model.status import CONVERGED
 
@@ -15,16 +15,16 @@ def fill_correction(high: Part, low: Part, band: int, low_name: str) -> None:
         _add_caveat(high, index, f"No band of {low_name} resembles this one, so it has no corrected shift.")
         return
     x, y = low["band_energy_ev"][..., counterpart - 1], high["band_energy_ev"][..., index]
-    weights = low["weight"][SOLUTION]
+    weights, phases = low["weight"][SOLUTION], counted_phases(high)
     shift = corrected(x[SOLUTION] - x[VACUUM], y[SOLUTION] - y[VACUUM], weights)
-    if not shift.n:
+    energy = corrected(x[SOLUTION], y[SOLUTION], weights)
+    if not (shift if VACUUM in phases else energy).n:
         need = f"the band in {FEWEST_HIGH_LEVEL_FRAMES} frames of both methods, with similar weights"
         _add_caveat(high, index, f"A corrected shift needs {need}.")
         return
     counted = np.isfinite(x[VACUUM]) | (low["status"][VACUUM] == "")  # see `bare_every`
-    paired = np.where(np.isfinite(y[VACUUM]), y[SOLUTION], np.nan)
+    paired = np.where(np.isfinite(y[phases]).all(axis=0), y[SOLUTION], np.nan)
     solution = corrected(x[SOLUTION, counted], paired[counted], weights[counted])
-    energy = corrected(x[SOLUTION], y[SOLUTION], weights)
     gas = corrected(x[GAS], y[GAS], low["weight"][GAS])
     gas_mean, gas_error = gas.mean, gas.error
     if not gas.n:

@@ -1,13 +1,14 @@
 """The first moment of the spectrum, Σ f E / Σ f over all roots and frames. Its shift needs no assignment."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mlcc_core.analysis import GAS, SOLUTION, VACUUM
 from mlcc_core.analysis.layout import Part
 from mlcc_core.analysis.membership import highest_roots, solute_roots
-from mlcc_core.analysis.shifts import direction, gas_error
+from mlcc_core.analysis.shifts import counted_phases, direction, gas_error
 from mlcc_core.analysis.statistics import estimate
 from mlcc_core.model.records import Array
 from mlcc_core.model.result import DARK
@@ -29,23 +30,25 @@ def fill_first_moment(part: Part) -> list[str]:
     """Fill in the moments and their shifts, and return the reasons to doubt them."""
     strengths = np.where(solute_roots(part), part["oscillator_strength"], 0)
     computed = np.isfinite(highest_roots(part))
-    paired = computed[SOLUTION] & computed[VACUUM]
-    solution, vacuum = (_moment(part, strengths, phase, paired) for phase in (SOLUTION, VACUUM))
-    if solution is None or vacuum is None:
+    phases = counted_phases(part)
+    paired = computed[phases].all(axis=0)
+    moments = {phase: moment for phase in phases if (moment := _moment(part, strengths, phase, paired))}
+    if len(moments) < len(phases):
         return []
-    weights = part["weight"][SOLUTION, paired]
-    shift = estimate(solution.energy - vacuum.energy + solution.influences - vacuum.influences, weights)
-    values = {
-        "moment_solution_ev": solution.energy,
-        "moment_vacuum_ev": vacuum.energy,
-        "moment_shift_ev": shift.mean,
-        "moment_shift_error_ev": shift.error,
-        "moment_direction": direction(shift, part["truncation_error_ev"].item()),
-    }
+    solution, weights = moments[SOLUTION], part["weight"][SOLUTION, paired]
+    values: dict[str, Any] = {"moment_solution_ev": solution.energy}
     caveats = []
-    unpaired = _unpaired(part, strengths, paired, solution, vacuum)
-    if reason := unpaired or _lost_strength(solution, vacuum, "the bare solute"):
-        caveats.append(f"The finite number of roots biases the first moment's shift: {reason}")
+    if vacuum := moments.get(VACUUM):
+        shift = estimate(solution.energy - vacuum.energy + solution.influences - vacuum.influences, weights)
+        values |= {
+            "moment_vacuum_ev": vacuum.energy,
+            "moment_shift_ev": shift.mean,
+            "moment_shift_error_ev": shift.error,
+            "moment_direction": direction(shift, part["truncation_error_ev"].item()),
+        }
+        unpaired = _unpaired(part, strengths, paired, solution, vacuum)
+        if reason := unpaired or _lost_strength(solution, vacuum, "the bare solute"):
+            caveats.append(f"The finite number of roots biases the first moment's shift: {reason}")
     if gas := _moment(part, strengths, GAS, computed[GAS]):
         error = gas_error(part, estimate(gas.influences, part["weight"][GAS, computed[GAS]]))
         values |= {

@@ -17,6 +17,11 @@ MOST_DOUBTFUL = 0.25  # share of the frames
 TARGET_ERROR_EV = 0.01
 
 
+def counted_phases(part: Part) -> list[int]:
+    """Those in which a frame must have a band to count: the solution, and the bare solute if there is any."""
+    return [SOLUTION, VACUUM] if (part["status"][VACUUM] != "").any() else [SOLUTION]
+
+
 def count_failures(part: Part) -> list[str]:
     """Fill in n_failed, and return what the reader must know of the frames."""
     attempted, converged = part["status"] != "", part["status"] == CONVERGED
@@ -24,9 +29,10 @@ def count_failures(part: Part) -> list[str]:
     failed = part["n_failed"][...] = (attempted & ~converged)[[SOLUTION, VACUUM]].any(axis=0).sum()
     notes = []
     if failed:
+        where = "in solution" + " or as the bare solute" * (VACUUM in counted_phases(part))
         notes.append(
-            f"{failed} of {frames.sum()} frames failed in solution or as the bare solute, and are left out "
-            "of the shifts. If they differ from the rest, the means are biased."
+            f"{failed} of {frames.sum()} frames failed {where}, and are left out of the shifts. If they "
+            "differ from the rest, the means are biased."
         )
     if failed := (attempted[GAS] & ~converged[GAS]).sum():
         notes.append(f"{failed} of {attempted[GAS].sum()} gas-phase frames failed, and are left out.")
@@ -47,7 +53,8 @@ def fill_shift(part: Part, band: int, members: Array, shares: Array | None = Non
     if shares is not None:
         energies = band_centre(part["energy_ev"], shares, energies)
     part["band_energy_ev"][..., index] = energies
-    paired = np.isfinite(energies[[SOLUTION, VACUUM]]).all(axis=0)
+    phases = counted_phases(part)
+    paired = np.isfinite(energies[phases]).all(axis=0)
     differences = (energies[SOLUTION] - energies[VACUUM])[paired]
     weights, in_gas = part["weight"][SOLUTION, paired], np.isfinite(energies[GAS])
     solution, vacuum = (estimate(energies[phase, paired], weights) for phase in (SOLUTION, VACUUM))
@@ -57,10 +64,10 @@ def fill_shift(part: Part, band: int, members: Array, shares: Array | None = Non
 
     converged = part["status"] == CONVERGED
     assigned = members & (part["state_band"] == band)  # none in a band that the user defined
-    confidences = band_mean(part, "band_confidence", assigned)[[SOLUTION, VACUUM]].min(axis=0)[paired]
+    confidences = band_mean(part, "band_confidence", assigned)[phases].min(axis=0)[paired]
     values = {
         "n_frames": shift.n,
-        "n_absent": (converged[SOLUTION] & converged[VACUUM]).sum() - shift.n,
+        "n_absent": converged[phases].all(axis=0).sum() - shift.n,
         "n_uncertain": (confidences < LOW_CONFIDENCE).sum(),
         "n_gas_frames": gas.n,
         "confidence": confidences.mean() if shift.n else np.nan,
@@ -72,7 +79,7 @@ def fill_shift(part: Part, band: int, members: Array, shares: Array | None = Non
         "shift_error_ev": shift.error,
         "shift_low_ev": shift.mean - shift.half_width,
         "shift_high_ev": shift.mean + shift.half_width,
-        "n_effective": shift.n_effective,
+        "n_effective": (shift if VACUUM in phases else solution).n_effective,
         "frames_for_10_mev": shift.frames_needed(TARGET_ERROR_EV),
         "gas_ev": gas.mean,
         "gas_error_ev": error_in_gas,

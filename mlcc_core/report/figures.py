@@ -18,7 +18,7 @@ from mlcc_core.report.abscissa import Abscissa
 from mlcc_core.report.comparison_plots import is_main
 from mlcc_core.report.photophysics_section import photophysics_figures
 from mlcc_core.report.residues import residue_figure
-from mlcc_core.report.selection import analysis_of, is_bare, main_bands, part_of, settings_of
+from mlcc_core.report.selection import analysis_of, has_shift, main_bands, part_of, settings_of
 from mlcc_core.report.solute import flattened
 from mlcc_core.report.style import (
     COLUMNS,
@@ -184,7 +184,7 @@ def _distributions(part: xr.Dataset) -> Figure | None:
 
 
 def _running_means(part: xr.Dataset) -> Figure | None:
-    bands = [band for band in shown_bands(part) if band.n_frames > 1 and not is_bare(part)]
+    bands = [band for band in shown_bands(part) if band.n_frames > 1 and has_shift(part)]
     return _by_band(bands, lambda axes, band: plots.plot_running_mean(part, ax=axes, band=band))
 
 
@@ -202,12 +202,12 @@ def _roots(part: xr.Dataset) -> Figure | None:
 
 
 def _correlations(part: xr.Dataset) -> Figure | None:
-    """A panel for each main band and descriptor. A solute alone has no shift, so its energy is shown."""
+    """A panel for each main band and descriptor. Where there is no shift, the energy is shown."""
     bands = [band for band in main_bands(part) if part.n_frames.sel(band=band) > 1]
     if not (panels := list(product(bands, descriptors := varying_descriptors(part)))):
         return None
     columns = min(len(descriptors) if len(descriptors) > 1 else len(panels), COLUMNS + 1)
-    rows, quantity = -(-len(panels) // columns), "energy" if is_bare(part) else "shift"
+    rows, quantity = -(-len(panels) // columns), "shift" if has_shift(part) else "energy"
     figure = Figure((WIDTH if columns > 1 else WIDTH / 2, 0.4 + 2.1 * rows), layout="constrained")
     for index, (band, descriptor) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1)

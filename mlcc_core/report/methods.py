@@ -14,7 +14,7 @@ from mlcc_core.basis.periodic_table import formula
 from mlcc_core.report.blocks import listed
 from mlcc_core.report.method_text import MethodText
 from mlcc_core.report.references import Citations
-from mlcc_core.report.selection import analysis_of, is_bare, settings_of
+from mlcc_core.report.selection import analysis_of, has_shift, is_bare, settings_of
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.method import Method, load_method
@@ -104,7 +104,9 @@ def _frames(results: xr.Dataset, system: System, spacing_ps: float | None) -> It
     )
     text += " computed"
     if not is_bare(results.isel(method=0)):
-        text += " with the surroundings and as the bare solute in the same geometry"
+        text += " with the surroundings"
+    if has_shift(results.isel(method=0)):
+        text += " and as the bare solute in the same geometry"
     yield text + f" ({'; '.join(fewer)})" * bool(fewer) + "."
     if failed := [f"{n} with {method}" for method, n in results.n_failed.to_series().items() if n]:
         yield f"Frames that failed were left out: {listed(failed)}."
@@ -136,11 +138,12 @@ def _charges(structure: Structure, cite: Citations) -> Iterator[str]:
 def _analysis(ensemble: xr.Dataset, cite: Citations) -> Iterator[str]:
     settings, versions = settings_of(ensemble), json.loads(ensemble.attrs["versions"])
     if ensemble.energy_ev.notnull().any():
+        has_bare = bool((ensemble.status.sel(phase="vacuum") != "").any())
+        paired = "Shifts from the bare solute are means of paired differences. " * has_bare
         yield (
             "States were sorted into bands by the overlap of their transition densities on the aligned "
-            f"solute, and are shown as natural transition orbitals{cite('Martin2003')}. Shifts from the bare "
-            "solute are means of paired differences. Errors are one standard error, corrected for the "
-            f"autocorrelation between frames{cite('Geyer1992')}."
+            f"solute, and are shown as natural transition orbitals{cite('Martin2003')}. {paired}Errors are "
+            f"one standard error, corrected for the autocorrelation between frames{cite('Geyer1992')}."
         )
         if settings["analysis"].get("mixed_roots") == "shared":
             yield (

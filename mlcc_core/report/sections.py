@@ -20,7 +20,7 @@ from mlcc_core.report.blocks import UNKNOWN, Picture, Section, Table, measured, 
 from mlcc_core.report.explanations import line_of, title_of
 from mlcc_core.report.figures import series_stem, solute_stems
 from mlcc_core.report.photophysics_section import photophysics_section
-from mlcc_core.report.selection import is_bare, main_bands, part_number, settings_of, values_of
+from mlcc_core.report.selection import has_shift, main_bands, part_number, settings_of, values_of
 from mlcc_core.report.style import band_title
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.snapshots.descriptors import LONGEST_BOND_ANGSTROM, WIDEST_ANGLE_DEGREES
@@ -139,6 +139,8 @@ def _energies(part: xr.Dataset) -> Section | None:
             "geometric_shift": "Geometric part (gas to bare solute)",
             "total_shift": "Total",
         }
+    if not (part.status.sel(phase="vacuum") != "").any():
+        columns = {name: columns[name] for name in ("solution", "gas", "total_shift") if name in columns}
     rows = []
     for band in shifted_bands(part):
         values = values_of(band, layout.BAND)
@@ -225,7 +227,7 @@ def _descriptors(part: xr.Dataset) -> Section | None:
 
 def _statistics(part: xr.Dataset) -> Section | None:
     rows = []
-    for band in [] if is_bare(part) else shifted_bands(part):
+    for band in shifted_bands(part) if has_shift(part) else []:
         values = values_of(band, layout.BAND)
         n, ends = values["n_frames"], [number(values[f"shift_{end}_ev"], "+.3f") for end in ("low", "high")]
         more = (np.ceil(n * (values["shift_error_ev"] / np.array(TARGET_ERRORS_EV)) ** 2) - n).clip(min=0)

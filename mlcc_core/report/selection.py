@@ -91,6 +91,11 @@ def is_bare(part: xr.Dataset) -> bool:
     return bool(same_ground_state and not (change.energy_ev > 1e-3).any())
 
 
+def has_shift(part: xr.Dataset) -> bool:
+    """From the bare solute: the system has surroundings, and is also computed without them."""
+    return bool((part.status.sel(phase="vacuum") != "").any()) and not is_bare(part)
+
+
 def values_of(selection: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
     """The variables with these `dims`, in each of which `selection` is one place."""
     return {name: selection[name].item() for name, item in layout.VARIABLES.items() if item.dims == dims}

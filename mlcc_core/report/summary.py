@@ -12,7 +12,7 @@ from mlcc_core.analysis import layout
 from mlcc_core.analysis.comparisons import SolventShift, reported_methods, sides_of, solvent_shifts
 from mlcc_core.model.result import EV_NM
 from mlcc_core.report.blocks import UNKNOWN, measured, number
-from mlcc_core.report.selection import is_bare, main_bands, settings_of, values_of
+from mlcc_core.report.selection import has_shift, is_bare, main_bands, settings_of, values_of
 from mlcc_core.report.solvent_shifts import row as shift_row
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.study import low_level_methods
@@ -161,10 +161,10 @@ class Summary:
         has_gas, rows = bool((self._ensemble.status.sel(phase="gas") != "").any()), []
         for system in self._ensemble.system.values if methods else []:
             parts = [self._parts[system, method] for method in methods]
-            if system in compared and all(map(is_bare, parts)):
+            if system in compared and not any(map(_has_own_shift, parts)):
                 continue
             transitions = self._transitions(system, methods, main)
-            moments = not main and any(np.isfinite(part.moment_shift_ev) for part in parts)
+            moments = not main and any(np.isfinite(part.moment_solution_ev) for part in parts)
             caveats = [text for part in parts for text in part.input_caveats.item().splitlines()]
             if transitions or moments or (main and caveats):
                 rows.append([Cell(system, marks=self.notes.marks(caveats))])
@@ -193,7 +193,7 @@ class Summary:
             for name in ("shift", "total_shift")
         )
         frames = f"{n}{f' + {n_low_level} low-level' * bool(n_low_level)} frame{'s' * (n != 1)}"
-        detail = ", ".join([frames] + [_verdict(values["direction"])] * (n > 1))
+        detail = ", ".join([frames] + [_verdict(values["direction"])] * (n > 1 and shift != UNKNOWN))
         marks = self.notes.marks(values["caveats"].splitlines())
         return [_energy(*energy), Cell(shift, detail, marks, is_answer=True), Cell(total, is_answer=True)]
 
@@ -212,6 +212,10 @@ class Summary:
         self, corner: str, methods: list[str], columns: list[str], rows: list[list[Cell]]
     ) -> Answers | None:
         return Answers(corner, methods, columns, rows, self.notes.new()) if rows else None
+
+
+def _has_own_shift(part: xr.Dataset) -> bool:
+    return has_shift(part) or (bool((part.status.sel(phase="gas") != "").any()) and not is_bare(part))
 
 
 def _energy(value: float, error: float, marks: Iterable[int] = ()) -> Cell:

@@ -7,6 +7,7 @@ from typing import Any
 
 from mlcc_core.model.errors import InputError
 from mlcc_core.settings.schema import as_list, suggestion
+from mlcc_core.settings.solvents import GAS
 
 Case = dict[str, str]
 
@@ -37,6 +38,7 @@ def experiment_study(solutes: Any = None, solvents: Any = None) -> dict[str, Any
     cases = _chosen(cases, "to", solvents, "solvents: these solutes have no measured shift into")
     systems = {
         system_name(case, end): {"smiles": case["smiles"], "solvent": case[end]}
+        | {"bare_solute": case["from"] == GAS}
         for case in cases
         for end in ("from", "to")
     }

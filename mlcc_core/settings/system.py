@@ -145,6 +145,7 @@ class System(Section):
     dielectric: Dielectric | None = None  # None: that of `solvent`
     sampling: Sampling | None = None
     process: Annotated[Literal["absorption", "emission"], ANY_CASE] = "absorption"
+    bare_solute: bool = True  # whether a frame is also computed without its surroundings
 
     @property
     def is_sampled(self) -> bool:
@@ -202,6 +203,9 @@ class System(Section):
             raise ValueError("`box` is three lengths in ångström, then optionally three angles in degrees.")
         if self.gas_weights and not self.gas_phase:
             raise ValueError("`gas_weights` needs a `gas_phase`.")
+        has_gas = self.gas_phase or (self.is_sampled and (self.sampling or Sampling()).gas_phase)
+        if self.measured.gas and not (has_gas or self.bare_solute):
+            raise ValueError("`measured.gas` needs a gas phase to compare with, or `bare_solute: true`.")
         if self.process == "emission" and (self.measured.solution or self.measured.gas):
             raise ValueError("`measured` is compared with absorption only. Remove it from this system.")
         return self

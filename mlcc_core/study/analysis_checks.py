@@ -19,7 +19,7 @@ def check_analysis(study: Study, calculations: Sequence[Mapping], cache: Path) -
 
     formulas = {}
     for system in study.systems:
-        fit = (item for item in calculations if item["system"] == system.name and item["phase"] == "vacuum")
+        fit = (item for item in calculations if item["system"] == system.name and item["phase"] != "gas")
         if not (first := next((item for item in fit if item["store"]), None)):
             continue
         snapshots = Snapshots(starting_at(system, first["frame"]), cache)

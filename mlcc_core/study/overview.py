@@ -26,8 +26,9 @@ def describe_method(system: str, method: str, samples: list[Sample], is_gas: boo
     if frames["vacuum"] < frames["solution"]:
         counts = {"in solution": frames["solution"], "bare": frames["vacuum"]}
     counts |= {"in the gas": frames["gas"]} if frames["gas"] else {}
+    phases = ", ".join(f"{count} {where}" for where, count in counts.items() if count)
     return (
-        f"{system} with {method}: {', '.join(f'{count} {where}' for where, count in counts.items())}\n"
+        f"{system} with {method}: {phases}\n"
         f"  Atoms of frame {first.frame}: {atoms}. AOs of a frame: {' to '.join(map(str, n_ao))}.\n"
         f"  A frame needs {format_bytes(memory)} of memory or more, up to "
         f"{format_bytes(max(sample.disk for sample in samples))} of disk while it runs, and about "

@@ -37,6 +37,7 @@ PILOT_COST = {"pilot": 10, "search": 2}  # in frames with a small active space, 
 # has no store, but a status and a reason.
 Entry = dict[str, Any]
 Weights = dict[str, dict[int, float]]  # by phase and frame
+Chain = dict[str, Job]  # by stage
 
 
 @dataclass
@@ -109,11 +110,20 @@ class Series:
     method: Method
     samples: list[Sample]
     weights: Weights
+    spared: list[Sample] = field(default_factory=list)  # bare solutes that only name their frames' stores
 
     @classmethod
     def of(cls, system: System, method: Method, samples: list[Sample], weights: Weights) -> "Series":
         chosen = [item for item in samples if item.frame in weights[item.phase]]
         return cls(system, method.for_process(system.process), chosen, weights)
+
+    def without_bare_solute(self) -> "Series":
+        """It stays where it costs nothing, because no frame has a solvent."""
+        bare = [sample for sample in self.samples if sample.phase == "vacuum"]
+        lone = {(sample.frame, sample.fingerprint) for sample in self.samples if sample.phase == "solution"}
+        if all((sample.frame, sample.fingerprint) in lone for sample in bare):
+            return self
+        return replace(self, samples=[item for item in self.samples if item.phase != "vacuum"], spared=bare)
 
     def entry(self, sample: Sample, last: Job | None = None) -> Entry:
         refusal = {"status": REFUSED, "reason": sample.refusal} if sample.refusal else {}
@@ -147,8 +157,12 @@ class Planner:
             name: self._add_pilots(series, "search", phase, pilots)
             for name, phase in (("searches", "solution"), ("bare_searches", "vacuum"))
         }
-        bare: dict[int, list[Job]] = {}  # the reference in use, and the same under its other keys
+        bare: dict[int, list[Job]] = {}  # by frame
         lone = {(sample.frame, sample.fingerprint) for sample in series.samples if sample.phase == "vacuum"}
+        # A frame has the same stores with and without its bare solute, which is only a start.
+        for sample in (sample for sample in series.spared if not sample.refusal):
+            bare[sample.frame] = _references(*self._name_chain(series, sample, [], {}))
+            lone.add((sample.frame, sample.fingerprint))
         entries = []
         for sample in sorted(series.samples, key=lambda sample: sample.phase != "vacuum"):
             if sample.refusal:
@@ -158,14 +172,25 @@ class Planner:
             starts = bare.get(sample.frame, []) if is_solvated else []
             chain, others = self._add_chain(series, sample, starts, pilots | searches)
             if sample.phase == "vacuum":
-                used, *named = (jobs["reference"] for jobs in (chain, *others))
-                bare[sample.frame] = [used, *(job for job in named if job.key != used.key)]
+                bare[sample.frame] = _references(chain, others)
             entries.append(series.entry(sample, list(chain.values())[-1]))
         return entries
 
     def _add_chain(
         self, series: Series, sample: Sample, starts: list[Job], pilots: Inputs
-    ) -> tuple[dict[str, Job], list[dict[str, Job]]]:
+    ) -> tuple[Chain, list[Chain]]:
+        chain, others = self._name_chain(series, sample, starts, pilots)
+        if starts:  # it is only a start, so the one in use serves under any key, and so does none
+            start = {} if series.spared else {"bare_solute": starts[0]}
+            chain["reference"].inputs = {"snapshot": chain["snapshot"], **start}
+        needs = {
+            name: Need(sample.least_memory.get(name, 0), sample.seconds.get(name, 0.0)) for name in chain
+        }
+        return {name: self._register(job, needs[name]) for name, job in chain.items()}, others
+
+    def _name_chain(
+        self, series: Series, sample: Sample, starts: list[Job], pilots: Inputs
+    ) -> tuple[Chain, list[Chain]]:
         """The jobs of one calculation, and the same under each of the keys that it may have been given."""
         factory = JobFactory(series.method.resolved, sample.levels, sample.errata)
         default = self._default_home(series, sample)
@@ -178,12 +203,7 @@ class Planner:
         (key, borrowed), chain = namings[number], chains[number]
         if home != default:
             chain = factory.chain(replace(snapshot, key=key, home=home), borrowed)
-        if starts:  # it is only a start, so the one in use serves under any key
-            chain["reference"].inputs = {**chain["reference"].inputs, "bare_solute": starts[0]}
-        needs = {
-            name: Need(sample.least_memory.get(name, 0), sample.seconds.get(name, 0.0)) for name in chain
-        }
-        return {name: self._register(job, needs[name]) for name, job in chain.items()}, chains
+        return chain, chains
 
     def _add_pilots(self, series: Series, name: str, phase: str, borrowed: Inputs) -> list[Job]:
         """The first frames are the pilots, so that frames added later change nothing."""
@@ -215,6 +235,12 @@ class Planner:
         }
         needs[path] = needs.get(path, need) | need
         return jobs.setdefault(path, job)
+
+
+def _references(used: Chain, others: list[Chain]) -> list[Job]:
+    """The reference in use, and the same under its other keys."""
+    first = used["reference"]
+    return [first, *(chain["reference"] for chain in others if chain["reference"].key != first.key)]
 
 
 def _snapshot(series: Series, sample: Sample, home: Home) -> Job:
@@ -269,7 +295,8 @@ def _calculations(
         chosen = _thinned(system, weights, as_high_level[0]) if as_high_level else weights
         if as_low_level and (weights["gas"] or is_compared):
             chosen = _with_fewer_bare(weights, as_low_level, samples)
-        all_series.append(Series.of(system, method, samples, chosen))
+        series = Series.of(system, method, samples, chosen)
+        all_series.append(series if system.bare_solute else series.without_bare_solute())
     return all_series
 
 

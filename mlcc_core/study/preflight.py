@@ -33,7 +33,8 @@ log = logging.getLogger(__name__)
 
 BATCH = 200  # geometries that one process cuts at a time
 FIRST_FRAMES = 10  # among which one must have a solute that is fit
-ANALYSIS_KEYS = {"weights", "gas_weights", "measured", "process"}  # of a system: they change no cluster
+# The keys of a system that change no cluster
+ANALYSIS_KEYS = {"weights", "gas_weights", "measured", "process", "bare_solute"}
 UNFIT = (ValueError, ArithmeticError, LookupError)  # what a frame's content can cause, InputError included
 
 

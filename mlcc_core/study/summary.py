@@ -52,9 +52,8 @@ def summary(
 
     So are the systems that are `gases`, which have no shift of their own.
     """
-    found, compared = (
-        [row for row in rows if math.isfinite(_number(row, "shift_ev"))] for rows in (shifts, comparisons)
-    )
+    found = [row for row in shifts if _has(row, "shift_ev", "solution_ev")]
+    compared = [row for row in comparisons if _has(row, "shift_ev")]
     if not found:
         return "No band has a shift."
     in_solvent = [row for row in found if row["system"] not in gases]
@@ -89,7 +88,7 @@ def _main_bands(
 
 
 def _shift_cells(row: Row) -> dict[str, str]:
-    corrected = "corrected_" if math.isfinite(_number(row, "corrected_shift_ev")) else ""
+    corrected = "corrected_" if _has(row, "corrected_shift_ev", "corrected_solution_ev") else ""
     frames = f"{row['n_frames']}, corrected by {row['n_low_level_frames']}" if corrected else row["n_frames"]
     return {
         "system": row["system"],
@@ -119,6 +118,11 @@ def _band(row: Row) -> str:
 
 def _is_triplet(row: Row) -> bool:
     return _number(row, "multiplicity") == 3
+
+
+def _has(row: Row, *columns: str) -> bool:
+    """A number in any of them."""
+    return any(math.isfinite(_number(row, column)) for column in columns)
 
 
 def _number(row: Row, column: str, unknown: float = math.nan) -> float:

@@ -13,6 +13,8 @@ def test_every_solute_gets_the_same_settings():
     study = load_study(experiment_study())
     assert len(study.comparisons) == 10
     assert len({system.sampling for system in study.systems}) == 1
+    has_bare = {system.name: system.bare_solute for system in study.systems}
+    assert all(has_bare[item.pair[1]] == item.pair[0].endswith("_gas") for item in study.comparisons)
     assert [method.name for method in study.methods] == ["standard", "standard_low_level"]
     assert len(experiment_study("acetone, coumarin-151")["systems"]) == 4
     with pytest.raises(InputError, match="Did you mean `acetone`"):
