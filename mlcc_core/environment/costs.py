@@ -56,8 +56,11 @@ def reference_operations(cluster: Cluster, n_ao: int) -> float:
         return 0.0
     sites, surface = count_sites(cluster), count_surface_points(cluster)
     per_point = PER_SITE + PER_SITE_PAIR * sites + PER_SITE_AO * n_ao
-    species = PER_SPECIES_AO_CUBED * sum(n**3 for n in new_species(cluster))
-    return START + (sites + surface) * per_point + surface**3 + species
+    return START + (sites + surface) * per_point + surface**3 + species_operations(cluster)
+
+
+def species_operations(cluster: Cluster) -> float:
+    return PER_SPECIES_AO_CUBED * sum(n**3 for n in new_species(cluster))
 
 
 def response_memory(cluster: Cluster, n_ao: int, states: int) -> int:

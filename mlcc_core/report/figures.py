@@ -18,7 +18,7 @@ from mlcc_core.report.abscissa import Abscissa
 from mlcc_core.report.comparison_plots import is_main
 from mlcc_core.report.photophysics_section import photophysics_figures
 from mlcc_core.report.residues import residue_figure
-from mlcc_core.report.selection import analysis_of, has_shift, main_bands, part_of, settings_of
+from mlcc_core.report.selection import analysis_of, has_phase, has_shift, main_bands, part_of, settings_of
 from mlcc_core.report.solute import flattened
 from mlcc_core.report.style import (
     COLUMNS,
@@ -191,7 +191,7 @@ def _running_means(part: xr.Dataset) -> Figure | None:
 def _roots(part: xr.Dataset) -> Figure | None:
     if not np.isfinite(part.energy_ev).any():
         return None
-    phases = [phase for phase in PHASES if (part.status.sel(phase=phase) != "").any()]
+    phases = [phase for phase in PHASES if has_phase(part, phase)]
     figure = Figure((WIDTH, 3.2), layout="constrained")
     for axes, phase in zip(
         figure.subplots(1, len(phases), sharey=True, squeeze=False)[0], phases, strict=True

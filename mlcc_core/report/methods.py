@@ -14,7 +14,7 @@ from mlcc_core.basis.periodic_table import formula
 from mlcc_core.report.blocks import listed
 from mlcc_core.report.method_text import MethodText
 from mlcc_core.report.references import Citations
-from mlcc_core.report.selection import analysis_of, has_shift, is_bare, settings_of
+from mlcc_core.report.selection import analysis_of, has_phase, has_shift, is_bare, settings_of
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.method import Method, load_method
@@ -138,8 +138,9 @@ def _charges(structure: Structure, cite: Citations) -> Iterator[str]:
 def _analysis(ensemble: xr.Dataset, cite: Citations) -> Iterator[str]:
     settings, versions = settings_of(ensemble), json.loads(ensemble.attrs["versions"])
     if ensemble.energy_ev.notnull().any():
-        has_bare = bool((ensemble.status.sel(phase="vacuum") != "").any())
-        paired = "Shifts from the bare solute are means of paired differences. " * has_bare
+        paired = "Shifts from the bare solute are means of paired differences. " * has_phase(
+            ensemble, "vacuum"
+        )
         yield (
             "States were sorted into bands by the overlap of their transition densities on the aligned "
             f"solute, and are shown as natural transition orbitals{cite('Martin2003')}. {paired}Errors are "

@@ -19,7 +19,7 @@ from mlcc_core.report import convergence, messages, methods
 from mlcc_core.report.blocks import Picture, Section, Table, measured
 from mlcc_core.report.figures import OVERVIEW, solute_stems
 from mlcc_core.report.sections import PART_SECTIONS, STUDY_SECTIONS, picture
-from mlcc_core.report.selection import method_of, settings_of, values_of
+from mlcc_core.report.selection import has_phase, method_of, settings_of, values_of
 from mlcc_core.report.summary import Summary
 
 SCREEN_SHARE = 0.42  # of a figure's pixels at 300 dpi
@@ -44,6 +44,7 @@ def write_report(store: Path, directories: Sequence[Path], html: Path) -> None:
             + list(dict.fromkeys(t for item in every_section for t in item.alerts)),
             tables=summary.tables(),
             notes=summary.notes,
+            has_bare=has_phase(ensemble, "vacuum"),
             remarks=_remarks(parts),
             sections=sections,
             chapters=chapters,

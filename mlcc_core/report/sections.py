@@ -20,7 +20,7 @@ from mlcc_core.report.blocks import UNKNOWN, Picture, Section, Table, measured, 
 from mlcc_core.report.explanations import line_of, title_of
 from mlcc_core.report.figures import series_stem, solute_stems
 from mlcc_core.report.photophysics_section import photophysics_section
-from mlcc_core.report.selection import has_shift, main_bands, part_number, settings_of, values_of
+from mlcc_core.report.selection import has_phase, has_shift, main_bands, part_number, settings_of, values_of
 from mlcc_core.report.style import band_title
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.snapshots.descriptors import LONGEST_BOND_ANGSTROM, WIDEST_ANGLE_DEGREES
@@ -133,13 +133,13 @@ def _energies(part: xr.Dataset) -> Section | None:
         "vacuum": "Bare solute",
         "shift": "Electronic part (bare solute to solution)",
     }
-    if (part.status.sel(phase="gas") != "").any():
+    if has_phase(part, "gas"):
         columns |= {
             "gas": "Gas phase",
             "geometric_shift": "Geometric part (gas to bare solute)",
             "total_shift": "Total",
         }
-    if not (part.status.sel(phase="vacuum") != "").any():
+    if not has_phase(part, "vacuum"):
         columns = {name: columns[name] for name in ("solution", "gas", "total_shift") if name in columns}
     rows = []
     for band in shifted_bands(part):

@@ -91,9 +91,14 @@ def is_bare(part: xr.Dataset) -> bool:
     return bool(same_ground_state and not (change.energy_ev > 1e-3).any())
 
 
+def has_phase(ensemble: xr.Dataset, phase: str) -> bool:
+    """Whether any calculation was attempted in it."""
+    return bool((ensemble.status.sel(phase=phase) != "").any())
+
+
 def has_shift(part: xr.Dataset) -> bool:
     """From the bare solute: the system has surroundings, and is also computed without them."""
-    return bool((part.status.sel(phase="vacuum") != "").any()) and not is_bare(part)
+    return has_phase(part, "vacuum") and not is_bare(part)
 
 
 def values_of(selection: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from mlcc_core.analysis import layout
 from mlcc_core.analysis.comparisons import SolventShift, reported_methods, sides_of, solvent_shifts
 from mlcc_core.model.result import EV_NM
 from mlcc_core.report.blocks import UNKNOWN, measured, number
-from mlcc_core.report.selection import has_shift, is_bare, main_bands, settings_of, values_of
+from mlcc_core.report.selection import has_phase, has_shift, is_bare, main_bands, settings_of, values_of
 from mlcc_core.report.solvent_shifts import row as shift_row
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.study import low_level_methods
@@ -158,7 +158,7 @@ class Summary:
 
     def _from_bare(self, methods: list[str], main: bool | None) -> Answers | None:
         compared = {system for pair in self._pairs for system in pair}
-        has_gas, rows = bool((self._ensemble.status.sel(phase="gas") != "").any()), []
+        has_gas, rows = has_phase(self._ensemble, "gas"), []
         for system in self._ensemble.system.values if methods else []:
             parts = [self._parts[system, method] for method in methods]
             if system in compared and not any(map(_has_own_shift, parts)):
@@ -215,7 +215,7 @@ class Summary:
 
 
 def _has_own_shift(part: xr.Dataset) -> bool:
-    return has_shift(part) or (bool((part.status.sel(phase="gas") != "").any()) and not is_bare(part))
+    return has_shift(part) or (has_phase(part, "gas") and not is_bare(part))
 
 
 def _energy(value: float, error: float, marks: Iterable[int] = ()) -> Cell:

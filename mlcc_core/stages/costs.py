@@ -31,6 +31,7 @@ class StageCost:
     memory: int  # the least bytes, beyond the interpreter's own
     optional: int = 0  # further bytes that it keeps in memory if the budget allows
     spills: bool = True  # whether those go to disk if it does not, or are computed again
+    once: float = 0.0  # those of the operations whose result later calculations find in the cache
 
     def least_budget(self, interpreter: int = INTERPRETER) -> int:
         return ROUNDING * math.ceil((interpreter + self.memory) / ROUNDING)
@@ -123,6 +124,7 @@ def _reference_cost(cluster: Cluster, options: ReferenceOptions) -> StageCost:
         reference.minimum_memory(cluster, options),
         reference.integral_bytes(cluster, options),
         spills=options.algorithm == "fast",
+        once=solvent_costs.species_operations(cluster),
     )
 
 

@@ -73,7 +73,8 @@ class Plan:
         goals = self.last_jobs(self.calculations)
         left = self.progress().to_run(goals)
         done = len(set(goals) - set(left))
-        seconds = format_seconds(sum(self.needs[job.store].wall(1) for job in left))
+        needs = [self.needs[job.store] for job in left]
+        seconds = format_seconds(sum(need.wall(1) for need in needs) + sum({need.once for need in needs}))
         if not left:
             total = "Every calculation is done."
         elif done:
@@ -186,6 +187,7 @@ class Planner:
         needs = {
             name: Need(sample.least_memory.get(name, 0), sample.seconds.get(name, 0.0)) for name in chain
         }
+        needs["reference"] |= Need(once=sample.once)
         return {name: self._register(job, needs[name]) for name, job in chain.items()}, others
 
     def _name_chain(
@@ -218,7 +220,8 @@ class Planner:
         job = factory.job(stage, {"snapshot": _snapshot(series, sample, home)}, borrowed)
         _, home = self._homes.most_advanced(home, [[job]])
         snapshot = self._register(_snapshot(series, sample, home), Need())
-        need = Need(max(sample.least_memory.values()), PILOT_COST.get(name, 1) * sum(sample.seconds.values()))
+        seconds = PILOT_COST.get(name, 1) * sum(sample.seconds.values())
+        need = Need(max(sample.least_memory.values()), seconds, sample.once)
         return self._register(factory.job(stage, {"snapshot": snapshot}, borrowed), need)
 
     def _default_home(self, series: Series, sample: Sample) -> Home:

@@ -51,6 +51,7 @@ class Sample:
     disk: int = 0  # bytes of the Cholesky vectors
     least_memory: dict[str, int] = field(default_factory=dict)  # bytes, by stage
     seconds: dict[str, float] = field(default_factory=dict)  # on one thread, by stage
+    once: float = 0.0  # further seconds for a new species, in whichever calculation comes first
     errata: Errata = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     first_frame: int = 0  # that it was cut with; see `starting_at`
@@ -161,18 +162,19 @@ def _cut(
     from mlcc_core.stages.costs import estimate_costs
 
     snapshots = Snapshots(system, cache)
-    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float]]] = {}
+    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float], float]] = {}
 
     def sample(frame: int, phase: str, method: Method) -> Sample:
         try:
             cluster = snapshots.cut(frame, method, phase)
             atoms = sorted(zip(cluster.elements, cluster.regions, cluster.basis, strict=True))
-            composition = (method.name, cluster.charge, *atoms)
+            composition = (method.name, cluster.charge, cluster.responds, *atoms)
             if composition not in estimates:
                 costs = estimate_costs(cluster, method.resolved)
                 memory = {name: stage.least_budget() for name, stage in costs.stages.items()}
-                seconds = {name: stage.seconds(rate) for name, stage in costs.stages.items()}
-                estimates[composition] = costs.n_ao, costs.disk, memory, seconds
+                seconds = {name: item.seconds(rate) - item.once / rate for name, item in costs.stages.items()}
+                once = sum(stage.once for stage in costs.stages.values()) / rate
+                estimates[composition] = costs.n_ao, costs.disk, memory, seconds, once
         except UNFIT as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             return Sample(phase, frame, refusal=f"{kind}{error}")

@@ -23,9 +23,12 @@ class Need:
 
     memory: int = 0  # the least bytes
     seconds: float = 0.0  # on one thread
+    once: float = 0.0  # further seconds that it may spend, or wait for, on behalf of all jobs
 
     def __or__(self, other: "Need") -> "Need":
-        return Need(max(self.memory, other.memory), max(self.seconds, other.seconds))
+        return Need(
+            max(self.memory, other.memory), max(self.seconds, other.seconds), max(self.once, other.once)
+        )
 
     @property
     def is_short(self) -> bool:
@@ -71,4 +74,5 @@ def minutes(stage: Stage, need: Need, threads: int, attempt: int) -> int:
     """A limit for a batch system, with a margin for the estimate's error and for a slower node."""
     if stage.light:
         return LIGHT_JOB_MINUTES
-    return attempt * (EXTRA_MINUTES + math.ceil(TIME_MARGIN * need.seconds / math.sqrt(threads) / 60))
+    seconds = (need.seconds + need.once) / math.sqrt(threads)
+    return attempt * (EXTRA_MINUTES + math.ceil(TIME_MARGIN * seconds / 60))

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers.studies import (
@@ -21,6 +22,7 @@ from helpers.studies import (
     write_inputs,
 )
 
+from mlcc_core.environment.costs import PER_SPECIES_AO_CUBED
 from mlcc_core.model.errors import InputError
 from mlcc_core.settings.study import load_study
 from mlcc_core.snapshots import Snapshots
@@ -28,6 +30,7 @@ from mlcc_core.stages.ensemble import outcomes
 from mlcc_core.stages.failures import check_share, with_status
 from mlcc_core.study import preflight as survey
 from mlcc_core.study.overview import known_warnings, left_out
+from mlcc_core.study.resources import TIME_MARGIN, minutes
 
 
 def fingerprints(folder, text, cores):
@@ -37,6 +40,27 @@ def fingerprints(folder, text, cores):
     study = load_study({"systems": [system], "methods": [METHOD]})
     (samples,) = survey.preflight(study.systems[0], study.methods, folder / "cache", cores=cores)
     return [(sample.frame, sample.phase, sample.fingerprint) for sample in samples]
+
+
+def test_a_new_species_counts_once_in_the_time_and_in_every_time_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(survey, "multiplication_rate", lambda threads: 1e7)
+    method = TINY | {"regions": {"ccs": {"atoms": "solute"}, "polarizable": {"nearest": 2}}}
+
+    def estimates(folder):
+        folder.mkdir()
+        write_inputs(folder)
+        with planned(folder, methods=[method]) as (_, plan):
+            references = [job for job in plan.jobs.values() if job.name == "reference"]
+            limits = [minutes(job.stage, plan.needs[job.store], 1, 1) for job in references]
+            return float(plan.overview().split(" takes about ")[1].split()[0]), np.array(limits)
+
+    monkeypatch.setattr("mlcc_core.study.plan.format_seconds", str)
+    known, known_limits = estimates(tmp_path / "known")
+    monkeypatch.setattr("mlcc_core.environment.library.is_known", lambda graph: False)
+    new, limits = estimates(tmp_path / "new")
+    seconds = PER_SPECIES_AO_CUBED * 38**3 / 1e7  # of one water
+    assert new - known == pytest.approx(seconds)
+    assert sorted(limits - known_limits) == pytest.approx([0, 0, 0, *[TIME_MARGIN * seconds / 60] * 2], abs=1)
 
 
 def test_several_processes_find_what_one_does(tmp_path, monkeypatch):
