@@ -33,7 +33,7 @@ dependencies:
   - openff-interchange-base>=0.5
   - openff-toolkit-base>=0.18
   - openmm>=8.1,!=8.4.*,!=8.5.*,!=8.6.*
-  - rdkit>=2024.3
+  - rdkit>=2025.9
   - pip
   - pip:
       - pyscf>=2.15,<2.17

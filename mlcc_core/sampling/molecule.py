@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDetermineBonds
-from rdkit.Chem.EnumerateStereoisomers import EnumerateStereoisomers, StereoEnumerationOptions
+from rdkit.Chem.rdEnumerateStereoisomers import StereoEnumerationOptions, StereoisomerEnumerator
 
 from mlcc_core.model.errors import InputError
 from mlcc_core.sampling.recipe import FORCE_FIELD, Recipe
@@ -36,8 +36,11 @@ def from_smiles(smiles: str) -> Chem.Mol:
         _sanitize(mol, smiles)
         mol = Chem.MolFromSmiles(smiles)
         _check(Chem.AddHs(mol), smiles)
-        options = StereoEnumerationOptions(tryEmbedding=True, maxIsomers=64, rand=1)
-        isomers = [Chem.MolToSmiles(isomer) for isomer in islice(EnumerateStereoisomers(mol, options), 2)]
+        options = StereoEnumerationOptions()
+        options.tryEmbedding, options.maxIsomers, options.randomSeed = True, 64, 1
+        isomers = list(
+            map(Chem.MolToSmiles, islice(iter(StereoisomerEnumerator(mol, options).next, None), 2))
+        )
     if len(isomers) > 1:
         raise InputError(
             f"{smiles} leaves a stereocentre or a double bond undefined. Choose one isomer, such as "

@@ -18,7 +18,7 @@ PACKAGES = (
     "openff-interchange-base>=0.5",
     "openff-toolkit-base>=0.18",
     "openmm>=8.1",
-    "rdkit>=2024.3",
+    "rdkit>=2025.9",
 )
 OWN_PREFIX = Path(sys.prefix, "md")
 
