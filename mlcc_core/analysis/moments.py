@@ -31,7 +31,7 @@ def fill_first_moment(part: Part) -> list[str]:
     strengths = np.where(solute_roots(part), part["oscillator_strength"], 0)
     computed = np.isfinite(highest_roots(part))
     phases = counted_phases(part)
-    paired = computed[phases].all(axis=0)
+    paired = np.asarray(computed[phases].all(axis=0))
     moments = {phase: moment for phase in phases if (moment := _moment(part, strengths, phase, paired))}
     if len(moments) < len(phases):
         return []

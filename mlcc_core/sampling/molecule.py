@@ -2,6 +2,7 @@
 
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rdkit import Chem, rdBase
@@ -36,7 +37,7 @@ def from_smiles(smiles: str) -> Chem.Mol:
         _sanitize(mol, smiles)
         mol = Chem.MolFromSmiles(smiles)
         _check(Chem.AddHs(mol), smiles)
-        options = StereoEnumerationOptions()
+        options: Any = StereoEnumerationOptions()  # RDKit's stubs mistype its fields
         options.tryEmbedding, options.maxIsomers, options.randomSeed = True, 64, 1
         isomers = list(
             map(Chem.MolToSmiles, islice(iter(StereoisomerEnumerator(mol, options).next, None), 2))
