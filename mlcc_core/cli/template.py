@@ -70,7 +70,7 @@ def solvent_series(smiles: str, solvents: str) -> str:
         lines += [f"  {key}: {_scalar(value)}" for key, value in values.items()]
     lines += ["", "methods:", "  - preset: standard  # or quick, for a first look, or accurate"]
     if len(names) > 1:
-        lines += ["", "# For these shifts alone, `bare_solute: false` in each system about halves the cost."]
+        lines += ["", "# For these shifts alone, `bare_solute: false` in each system saves about a third."]
         lines += ["comparisons:"]
         lines += [f"  - {{from: {_scalar(names[0])}, to: {_scalar(name)}}}" for name in names[1:]]
     config = "\n".join(lines) + "\n"
