@@ -20,6 +20,7 @@ NOTABLE_SHARE = 0.1  # of a conformer
 ENOUGH_CROSSINGS = 10
 TORSION_TOLERANCE_KJ = 4.0
 SETTLED_DEBYE, SETTLED_SHARE = 0.3, 0.07
+MOST_BREAKDOWNS = 2
 MORE_TIME = "Raise `sampling.frames` or `spacing_ps`."
 
 
@@ -36,6 +37,12 @@ def density(densities: Array, measured: float | None) -> Check:
         bool(abs(deviation) <= DENSITY_TOLERANCE),
         f"Remove `sampling.density`, and the solvent is held at {measured:.3f}.",
     )
+
+
+def breakdowns(count: int) -> Check:
+    value = f"{count} of the blocks broke down, and got a shorter step"
+    advice = "Look at the frames, and try another `sampling.seed`."
+    return Check("Stability", value, count <= MOST_BREAKDOWNS, advice)
 
 
 def equilibration(series: Mapping[str, Array]) -> Check:

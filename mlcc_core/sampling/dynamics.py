@@ -30,6 +30,7 @@ FRICTION = 1.0  # per ps
 GAS_FRICTION = 5.0  # with no solvent, only the thermostat moves energy between the modes
 CONTACT_FORCE = 1e4  # a minimised liquid has a few thousand, which its constraints bear
 PUSH, MOST_PUSHES = 0.02, 20  # of atoms in a hard contact
+MOST_TRIES = 3  # of a block
 GPUS = ("CUDA", "HIP", "OpenCL")
 
 
@@ -130,24 +131,27 @@ class Dynamics:
     def _block(
         self, name: str, system: openmm.System, state: State, spacing: float, barostat_steps: int
     ) -> dict[str, Array]:
-        steps = math.ceil(spacing / STEP_PS - 1e-9)
-        context, rows = self._context(name, system, state, spacing / steps, barostat_steps), []
-        try:
-            for _ in range(BLOCK_FRAMES):
-                context.getIntegrator().step(steps)
-                state = _state_of(context)
-                energy = plain(context.getState(getEnergy=True).getPotentialEnergy())
-                rows.append((state.positions.astype(np.float32), state.cell, energy))
-            if not np.isfinite(energy):
-                raise openmm.OpenMMException("The energy is not finite.")
-        except openmm.OpenMMException as error:
-            raise ConvergenceError(
-                f"the dynamics broke down in {name}. Try another `sampling.seed`, or if the box became too "
-                f"small, a larger `sampling.padding`. OpenMM says: {error}"
-            ) from None
-        log.info("%s: %.4g ps on %s", name, BLOCK_FRAMES * spacing, context.getPlatform().getName())
-        samples = Samples(*map(np.array, zip(*rows, strict=True)))
-        return samples._asdict() | {f"last_{field}": value for field, value in state._asdict().items()}
+        """A sound system breaks down now and then, so that is tried again with a shorter step."""
+        for tries in range(1, MOST_TRIES + 1):
+            steps = tries * math.ceil(spacing / STEP_PS - 1e-9)
+            context = self._context(name, system, state, spacing / steps, barostat_steps)
+            try:
+                block = _sample_block(context, steps)
+            except openmm.OpenMMException as error:
+                log.info("%s broke down with steps of %.2g fs: %s", name, 1000 * spacing / steps, error)
+                reason = str(error)
+                continue
+            log.info("%s: %.4g ps on %s", name, BLOCK_FRAMES * spacing, context.getPlatform().getName())
+            return block | {"tries": np.array(tries)}
+        raise ConvergenceError(
+            f"the dynamics broke down {MOST_TRIES} times in {name}. Try another `sampling.seed`, or if the "
+            f"box became too small, a larger `sampling.padding`. OpenMM says: {reason}"
+        )
+
+    def count_repeated(self) -> int:
+        """The saved blocks that broke down at first."""
+        blocks = self.folder.glob("*-[0-9][0-9][0-9][0-9].npz")
+        return sum(int(saved(file, dict).get("tries", 1) > 1) for file in blocks)
 
     def _context(
         self, name: str, system: openmm.System, state: State, step: float = STEP_PS, barostat_steps: int = 0
@@ -170,6 +174,19 @@ class Dynamics:
         context.setVelocities(state.velocities)
         context.applyConstraints(1e-6)
         return context
+
+
+def _sample_block(context: openmm.Context, steps: int) -> dict[str, Array]:
+    rows = []
+    for _ in range(BLOCK_FRAMES):
+        context.getIntegrator().step(steps)
+        state = _state_of(context)
+        energy = plain(context.getState(getEnergy=True).getPotentialEnergy())
+        if not np.isfinite(energy):
+            raise openmm.OpenMMException("The energy is not finite.")
+        rows.append((state.positions.astype(np.float32), state.cell, energy))
+    samples = Samples(*map(np.array, zip(*rows, strict=True)))
+    return samples._asdict() | {f"last_{field}": value for field, value in state._asdict().items()}
 
 
 def _minimize(context: openmm.Context) -> None:

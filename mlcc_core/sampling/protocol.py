@@ -210,6 +210,8 @@ class Run:
                 value = f"ε = {eps:.3g} and n = {index:.2f} are estimated from its structure"
                 yield Check("Solvent", value, False, "Give the measured values as `dielectric`.")
             yield checks.polarization(self.facts["dipoles_debye"], *self.facts["mean_field_kj"])
+        if repeated := self.dynamics.count_repeated():
+            yield checks.breakdowns(repeated)
         yield checks.equilibration(series)
         yield checks.correlation(*list(series.items())[-1], self.sampling.spacing_ps)
         yield checks.conformer_populations(self.conformers, frames[:, :n], self.sampling.temperature)

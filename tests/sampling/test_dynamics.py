@@ -32,6 +32,21 @@ def test_a_run_is_seeded_and_goes_on_where_it_was(tmp_path):
     assert np.abs(frames(tmp_path / "other", 10, seed=0) - straight[:10]).max() > 0.01
 
 
+def test_a_block_that_breaks_down_gets_a_shorter_step_and_is_counted(tmp_path, monkeypatch):
+    """The amine's bonds have ω Δt near 1 at 4 fs, and the integrator is stable below 2."""
+    monkeypatch.setattr("mlcc_core.sampling.dynamics.STEP_PS", 0.012)
+    positions = frames(tmp_path, 30, spacing=1.2)
+    lengths = np.linalg.norm(positions[:, 4:] - positions[:, 1:2], axis=-1)
+    assert np.abs(lengths - lengths.mean()).max() < 0.02
+    assert Dynamics(tmp_path, 300, 1).count_repeated() == 3
+    assert checks.breakdowns(1).passed and not checks.breakdowns(3).passed
+
+    monkeypatch.setattr("mlcc_core.sampling.dynamics.STEP_PS", 0.06)
+    with pytest.raises(ConvergenceError, match="broke down 3 times in frames-0003"):
+        frames(tmp_path, 40, spacing=6)
+    assert not (tmp_path / "frames-0003.npz").exists()
+
+
 def test_a_start_has_no_hard_contact_even_if_the_minimiser_gives_up_at_one(tmp_path, monkeypatch):
     """OpenMM 8.3 did that for nitrile and methyl groups 1 Å apart, in a box of acetonitrile."""
     minimize = openmm.LocalEnergyMinimizer.minimize
