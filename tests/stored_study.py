@@ -1,5 +1,6 @@
-"""The small study that is kept for each store format. Run this file to store it for the present one."""
+"""The small studies that are kept for each store format. Run this file to store those that it lacks."""
 
+import os
 import shutil
 import tarfile
 import tempfile
@@ -16,6 +17,15 @@ STUDY = {
     "methods": [METHOD, {"model": "hf", "basis": "sto-3g"}],
     "keep_tensors": True,
 }
+SHORT_RUN = {"frames": 3, "spacing_ps": 0.1, "equilibration_ps": 1, "polarization_ps": 0.6, "padding": 6}
+SAMPLED_STUDY = {
+    "systems": [
+        {"name": solvent, "smiles": "C=O", "solvent": solvent, "sampling": dict(SHORT_RUN)}
+        for solvent in ("gas", "water")
+    ],
+    "methods": [{"preset": "standard", "states": 1}],
+    "comparisons": [{"from": "gas", "to": "water"}],
+}
 
 
 def run_study(folder, *options):
@@ -25,18 +35,23 @@ def run_study(folder, *options):
     return output
 
 
-def store_study(folder):
-    (folder / "water.xyz").write_text(frame_text(0) + frame_text(1))
-    (folder / "gas.xyz").write_text(frame_text(9, atoms=3))
-    (folder / "study.yaml").write_text(yaml.safe_dump(STUDY))
+def store_study(folder, study, archive_path):
+    if study is STUDY:
+        (folder / "water.xyz").write_text(frame_text(0) + frame_text(1))
+        (folder / "gas.xyz").write_text(frame_text(9, atoms=3))
+    (folder / "study.yaml").write_text(yaml.safe_dump(study))
     run_study(folder)
-    for name in (".snakemake", "results/logs", "results/benchmarks", "results/figures", "results/orbitals"):
-        shutil.rmtree(folder / name)
+    shutil.rmtree(folder / ".snakemake")
+    for name in (".run", "logs", "benchmarks", "figures", "orbitals"):
+        shutil.rmtree(folder / "results" / name)
     (folder / "results/report.html").unlink()
-    with tarfile.open(ARCHIVES / f"format_{FORMAT_VERSION}.tar.xz", "x:xz") as archive:
+    with tarfile.open(archive_path, "x:xz") as archive:
         archive.add(folder, "study")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        store_study(Path(name))
+    os.environ["MLCC_TEST_COLD"] = "1"  # only pytest limits the threads, as the warm interpreter needs
+    for suffix, study in (("", STUDY), ("_sampled", SAMPLED_STUDY)):
+        if not (path := ARCHIVES / f"format_{FORMAT_VERSION}{suffix}.tar.xz").exists():
+            with tempfile.TemporaryDirectory() as name:
+                store_study(Path(name), study, path)

@@ -1,5 +1,6 @@
 """A study stored in any released format opens whole. Never replace an archive: add one for a new format."""
 
+import json
 import shutil
 import tarfile
 from collections import Counter
@@ -13,15 +14,19 @@ from helpers import ROOT
 from helpers.studies import rules_in, run_plan
 from stored_study import ARCHIVES, run_study
 
-from mlcc_core import calculate
+from mlcc_core import InputError, calculate
 from mlcc_core.model.records import Cluster, Partition, Reference
 from mlcc_core.model.result import Result
 from mlcc_core.report.tables import write_tables
+from mlcc_core.sampling.protocol import Run
+from mlcc_core.sampling.summary import read_summary
 from mlcc_core.settings.schema import read_yaml
 from mlcc_core.storage import store
 from mlcc_core.storage.store import read_outcome
-from mlcc_core.study.config import read_study
+from mlcc_core.study.config import read_requested, read_study
 from mlcc_core.study.plan import plan_study
+from mlcc_core.study.sampled import pending as runs_left
+from mlcc_core.study.sampled import recipes_of
 
 RECORDS = {
     "snapshot": Cluster,
@@ -51,6 +56,13 @@ def warned(tmp_path, monkeypatch):
     The method `sized` has a tolerance, to which an erratum applies, and `plain` has none.
     """
     unpack("format_1_warnings", tmp_path, monkeypatch)
+
+
+@pytest.fixture(params=range(1, store.FORMAT_VERSION + 1))
+def sampled(request, tmp_path, monkeypatch):
+    """Formaldehyde from its SMILES, in the gas phase and in water, with `standard`."""
+    unpack(f"format_{request.param}_sampled", tmp_path, monkeypatch)
+    return read_requested(read_yaml("study.yaml"), [], ROOT)
 
 
 def plan_here(**changes):
@@ -139,3 +151,41 @@ def test_a_work_folder_goes_on_but_for_an_erratum(warned):
         stored, abs=0.2
     )
     assert files.items() <= stored_files("work").items()
+
+
+def test_a_sampled_study_is_neither_sampled_nor_computed_again(sampled):
+    assert not runs_left(sampled)
+    stored = pd.read_csv("results/solvent_shifts.csv")
+    study, plan, pending = plan_here()
+    assert not pending
+    run_plan(study, plan)
+    assert len(stored) == 1 and stored.shift_ev.notna().all()
+    pd.testing.assert_frame_equal(pd.read_csv("results/solvent_shifts.csv")[stored.columns], stored)
+
+
+def test_a_preset_s_numbers_are_those_that_we_compute_now(sampled):
+    """Its thresholds are loose. A larger change needs an erratum."""
+    stored = pd.read_csv("results/excitations.csv").energy_ev
+    shutil.rmtree("results/stages/water/solution/0")
+    study, plan, pending = plan_here()
+    assert pending["solve"] == pending["whole"] == 1
+    run_plan(study, plan)
+    np.testing.assert_allclose(pd.read_csv("results/excitations.csv").energy_ev, stored, atol=2e-3)
+
+
+def test_a_stored_run_is_extended_and_its_frames_keep_their_results(sampled):
+    systems = read_yaml("study.yaml")["systems"]
+    for system in systems:
+        system["sampling"]["frames"] = 11  # one more than a block
+    for recipe in runs_left(read_requested(read_yaml("study.yaml") | {"systems": systems}, [], ROOT)):
+        Run(recipe).sample()
+    calculations = plan_here(systems=systems)[1].calculations
+    assert {row["frame"] for row in calculations if not Path(row["store"]).exists()} == set(range(3, 11))
+
+
+def test_a_run_of_a_later_format_is_refused(sampled):
+    file = recipes_of(sampled.systems[1])[0].summary
+    content = json.loads(file.read_text())
+    file.write_text(json.dumps(content | {"format_version": content["format_version"] + 99}))
+    with pytest.raises(InputError, match=f"{file.name} has store format .* Upgrade"):
+        read_summary(file)

@@ -9,7 +9,7 @@ from typing import Any
 from mlcc_core.settings.schema import Section
 from mlcc_core.settings.system import Dielectric, Sampling
 
-VERSION = 4  # raise it with any change to the ensemble that a recipe gives
+VERSION = 4  # raising it repeats every finished run and its frames; see docs/stores.md
 FORCE_FIELD = "2.2.1"
 CUTOFF_NM = 0.9
 STEP_PS = 0.004  # the longest

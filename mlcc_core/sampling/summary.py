@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mlcc_core.storage.atomic import replacing
+from mlcc_core.storage.store import FORMAT_VERSION, check_format
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,17 @@ class Summary:
 
     def write(self, path: Path) -> None:
         with replacing(path) as partial:
-            partial.write_text(json.dumps(asdict(self), indent=1))
+            partial.write_text(json.dumps({"format_version": FORMAT_VERSION} | asdict(self), indent=1))
 
 
 def read_summary(trajectory: str | Path | None) -> Summary | None:
     """None for a trajectory that was not sampled here."""
     try:
-        content = json.loads(Path(trajectory or "").with_suffix(".json").read_text())
-        return Summary(**content | {"checks": [Check(**check) for check in content["checks"]]})
+        path = Path(trajectory or "").with_suffix(".json")
+        content = json.loads(path.read_text())
+        checks = [Check(**check) for check in content["checks"]]
+        summary = Summary(content["label"], content["methods"], checks, content["settings"], content["facts"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
+    check_format(path, content.get("format_version", 1))
+    return summary

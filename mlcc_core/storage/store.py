@@ -201,12 +201,16 @@ def _root(path: Path) -> dict[str, Any] | None:
         return None
     except OSError as error:  # it may well be a finished store, which must not be replaced
         raise StoreError(f"{path} cannot be read: {error.strerror}.") from None
+    check_format(path, version)
+    return root
+
+
+def check_format(path: Path, version: int) -> None:
     if version > FORMAT_VERSION:
         raise StoreError(
             f"{path} has store format {version}, but this mlcc-core reads up to format {FORMAT_VERSION}. "
             "Upgrade mlcc-core, or delete the store and run again."
         )
-    return root
 
 
 def _nodes(path: Path) -> dict[str, Any]:
