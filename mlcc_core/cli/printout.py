@@ -142,7 +142,7 @@ def cluster_summary(cluster: Cluster, costs: Costs, budget: int, rate: float) ->
         "disk_mb": math.ceil(costs.disk / MB),
         "stages": {
             name: {
-                "seconds": round(stage.seconds(rate), 1),
+                "seconds": round(stage.seconds(rate) + sum(stage.once.values()) / rate, 1),
                 "least_memory_mb": stage.least_budget() // MB,
                 "peak_memory_mb": math.ceil(stage.peak_memory(budget) / MB),
                 "disk_mb": math.ceil((stage.scratch_disk(budget) + costs.disk * (name != "reference")) / MB),

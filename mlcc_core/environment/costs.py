@@ -28,15 +28,18 @@ def count_surface_points(cluster: Cluster) -> int:
     return max(SMALLEST_SURFACE, round(POINTS_PER_AREA * centres ** (2 / 3))) if cluster.continuum else 0
 
 
-def new_species(cluster: Cluster) -> list[int]:
-    """The rough number of AOs of each species whose parameters have yet to be computed."""
+def new_species(cluster: Cluster) -> dict[str, int]:
+    """The rough number of AOs of each species whose parameters have yet to be computed, by their file."""
     if not cluster.fragments:
-        return []
+        return {}
     from mlcc_core.environment.library import is_known
     from mlcc_core.environment.potential import copies_by_species
 
-    unknown = [graph.elements for graph in copies_by_species(cluster.fragments) if not is_known(graph)]
-    return [22 * len(elements) - 14 * elements.count("H") for elements in unknown]
+    return {
+        graph.file_name: 22 * len(graph.elements) - 14 * graph.elements.count("H")
+        for graph in copies_by_species(cluster.fragments)
+        if not is_known(graph)
+    }
 
 
 def memory(cluster: Cluster) -> int:
@@ -46,7 +49,7 @@ def memory(cluster: Cluster) -> int:
     surface = round(8 * SURFACE_MATRICES * count_surface_points(cluster) ** 2)
     species = [
         min(LEAST_SPECIES_BYTES + BYTES_PER_SPECIES_AO_CUBED * n**3, MOST_SPECIES_BYTES)
-        for n in new_species(cluster)
+        for n in new_species(cluster).values()
     ]
     return LIBRARIES + max([BYTES_PER_SITE * count_sites(cluster) + surface, *species])
 
@@ -56,11 +59,11 @@ def reference_operations(cluster: Cluster, n_ao: int) -> float:
         return 0.0
     sites, surface = count_sites(cluster), count_surface_points(cluster)
     per_point = PER_SITE + PER_SITE_PAIR * sites + PER_SITE_AO * n_ao
-    return START + (sites + surface) * per_point + surface**3 + species_operations(cluster)
+    return START + (sites + surface) * per_point + surface**3
 
 
-def species_operations(cluster: Cluster) -> float:
-    return PER_SPECIES_AO_CUBED * sum(n**3 for n in new_species(cluster))
+def species_operations(cluster: Cluster) -> dict[str, float]:
+    return {name: PER_SPECIES_AO_CUBED * n**3 for name, n in new_species(cluster).items()}
 
 
 def response_memory(cluster: Cluster, n_ao: int, states: int) -> int:

@@ -14,7 +14,7 @@ from mlcc_core.basis.periodic_table import formula
 from mlcc_core.report.blocks import listed
 from mlcc_core.report.method_text import MethodText
 from mlcc_core.report.references import Citations
-from mlcc_core.report.selection import analysis_of, has_phase, has_shift, is_bare, settings_of
+from mlcc_core.report.selection import analysis_of, has_phase, is_bare, settings_of
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.method import Method, load_method
@@ -103,10 +103,9 @@ def _frames(results: xr.Dataset, system: System, spacing_ps: float | None) -> It
         "One frame was" if len(frames) == 1 else f"{len(frames)} frames, {_spacing(frames, spacing_ps)}, were"
     )
     text += " computed"
-    if not is_bare(results.isel(method=0)):
+    if not is_bare(first := results.isel(method=0)):
         text += " with the surroundings"
-    if has_shift(results.isel(method=0)):
-        text += " and as the bare solute in the same geometry"
+        text += " and as the bare solute in the same geometry" * has_phase(first, "vacuum")
     yield text + f" ({'; '.join(fewer)})" * bool(fewer) + "."
     if failed := [f"{n} with {method}" for method, n in results.n_failed.to_series().items() if n]:
         yield f"Frames that failed were left out: {listed(failed)}."

@@ -12,7 +12,7 @@ from mlcc_core.analysis import layout
 from mlcc_core.analysis.comparisons import SolventShift, reported_methods, sides_of, solvent_shifts
 from mlcc_core.model.result import EV_NM
 from mlcc_core.report.blocks import UNKNOWN, measured, number
-from mlcc_core.report.selection import has_phase, has_shift, is_bare, main_bands, settings_of, values_of
+from mlcc_core.report.selection import has_phase, is_bare, main_bands, settings_of, values_of
 from mlcc_core.report.solvent_shifts import row as shift_row
 from mlcc_core.settings.comparisons import compared_systems
 from mlcc_core.settings.study import low_level_methods
@@ -215,7 +215,7 @@ class Summary:
 
 
 def _has_own_shift(part: xr.Dataset) -> bool:
-    return has_shift(part) or (has_phase(part, "gas") and not is_bare(part))
+    return (has_phase(part, "vacuum") or has_phase(part, "gas")) and not is_bare(part)
 
 
 def _energy(value: float, error: float, marks: Iterable[int] = ()) -> Cell:

@@ -1,7 +1,7 @@
 """The checks and the estimates that precede any costly step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from mlcc_core import cholesky, reference
 from mlcc_core.active_space.costs import transition_costs, truncation_costs
@@ -31,7 +31,7 @@ class StageCost:
     memory: int  # the least bytes, beyond the interpreter's own
     optional: int = 0  # further bytes that it keeps in memory if the budget allows
     spills: bool = True  # whether those go to disk if it does not, or are computed again
-    once: float = 0.0  # those of the operations whose result later calculations find in the cache
+    once: dict[str, float] = field(default_factory=dict)  # further operations, by the cached file they make
 
     def least_budget(self, interpreter: int = INTERPRETER) -> int:
         return ROUNDING * math.ceil((interpreter + self.memory) / ROUNDING)

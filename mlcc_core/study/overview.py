@@ -25,7 +25,7 @@ def describe_method(system: str, method: str, samples: list[Sample], is_gas: boo
     counts = {"in the gas" if is_gas else "in solution and bare": frames["solution"]}
     if frames["vacuum"] < frames["solution"]:
         counts = {"in solution": frames["solution"], "bare": frames["vacuum"]}
-    counts |= {"in the gas": frames["gas"]} if frames["gas"] else {}
+    counts.setdefault("in the gas", frames["gas"])
     phases = ", ".join(f"{count} {where}" for where, count in counts.items() if count)
     return (
         f"{system} with {method}: {phases}\n"

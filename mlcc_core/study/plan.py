@@ -74,7 +74,8 @@ class Plan:
         left = self.progress().to_run(goals)
         done = len(set(goals) - set(left))
         needs = [self.needs[job.store] for job in left]
-        seconds = format_seconds(sum(need.wall(1) for need in needs) + sum({need.once for need in needs}))
+        once = {name: seconds for need in needs for name, seconds in need.once.items()}
+        seconds = format_seconds(sum(need.wall(1) for need in needs) + sum(once.values()))
         if not left:
             total = "Every calculation is done."
         elif done:
@@ -158,12 +159,13 @@ class Planner:
             name: self._add_pilots(series, "search", phase, pilots)
             for name, phase in (("searches", "solution"), ("bare_searches", "vacuum"))
         }
-        bare: dict[int, list[Job]] = {}  # by frame
-        lone = {(sample.frame, sample.fingerprint) for sample in series.samples if sample.phase == "vacuum"}
         # A frame has the same stores with and without its bare solute, which is only a start.
-        for sample in (sample for sample in series.spared if not sample.refusal):
-            bare[sample.frame] = _references(*self._name_chain(series, sample, [], {}))
-            lone.add((sample.frame, sample.fingerprint))
+        bare = {
+            sample.frame: _references(*self._name_chain(series, sample, [], {}))
+            for sample in series.spared
+            if not sample.refusal
+        }
+        lone = {(s.frame, s.fingerprint) for s in series.samples + series.spared if s.phase == "vacuum"}
         entries = []
         for sample in sorted(series.samples, key=lambda sample: sample.phase != "vacuum"):
             if sample.refusal:

@@ -51,7 +51,7 @@ class Sample:
     disk: int = 0  # bytes of the Cholesky vectors
     least_memory: dict[str, int] = field(default_factory=dict)  # bytes, by stage
     seconds: dict[str, float] = field(default_factory=dict)  # on one thread, by stage
-    once: float = 0.0  # further seconds for a new species, in whichever calculation comes first
+    once: dict[str, float] = field(default_factory=dict)  # further seconds, by new species
     errata: Errata = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     first_frame: int = 0  # that it was cut with; see `starting_at`
@@ -162,7 +162,7 @@ def _cut(
     from mlcc_core.stages.costs import estimate_costs
 
     snapshots = Snapshots(system, cache)
-    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float], float]] = {}
+    estimates: dict[tuple, tuple[int, int, dict[str, int], dict[str, float], dict[str, float]]] = {}
 
     def sample(frame: int, phase: str, method: Method) -> Sample:
         try:
@@ -172,8 +172,8 @@ def _cut(
             if composition not in estimates:
                 costs = estimate_costs(cluster, method.resolved)
                 memory = {name: stage.least_budget() for name, stage in costs.stages.items()}
-                seconds = {name: item.seconds(rate) - item.once / rate for name, item in costs.stages.items()}
-                once = sum(stage.once for stage in costs.stages.values()) / rate
+                seconds = {name: stage.seconds(rate) for name, stage in costs.stages.items()}
+                once = {name: work / rate for name, work in costs.stages["reference"].once.items()}
                 estimates[composition] = costs.n_ao, costs.disk, memory, seconds, once
         except UNFIT as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "

@@ -1,7 +1,7 @@
 """The threads, memory and time that each job is given."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from mlcc_core.runtime.memory import MB
 from mlcc_core.stages.graph import Stage
@@ -23,12 +23,10 @@ class Need:
 
     memory: int = 0  # the least bytes
     seconds: float = 0.0  # on one thread
-    once: float = 0.0  # further seconds that it may spend, or wait for, on behalf of all jobs
+    once: dict[str, float] = field(default_factory=dict)  # seconds of work that the first job does for all
 
     def __or__(self, other: "Need") -> "Need":
-        return Need(
-            max(self.memory, other.memory), max(self.seconds, other.seconds), max(self.once, other.once)
-        )
+        return Need(max(self.memory, other.memory), max(self.seconds, other.seconds), self.once | other.once)
 
     @property
     def is_short(self) -> bool:
@@ -74,5 +72,5 @@ def minutes(stage: Stage, need: Need, threads: int, attempt: int) -> int:
     """A limit for a batch system, with a margin for the estimate's error and for a slower node."""
     if stage.light:
         return LIGHT_JOB_MINUTES
-    seconds = (need.seconds + need.once) / math.sqrt(threads)
+    seconds = (need.seconds + sum(need.once.values())) / math.sqrt(threads)
     return attempt * (EXTRA_MINUTES + math.ceil(TIME_MARGIN * seconds / 60))

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -43,13 +44,16 @@ def fingerprints(folder, text, cores):
 
 
 def test_a_new_species_counts_once_in_the_time_and_in_every_time_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "multiplication_rate", lambda threads: 1e7)
+    rates = cycle([1e7, 1.0001e7])  # it is measured anew for each system
+    monkeypatch.setattr(survey, "multiplication_rate", lambda threads: next(rates))
+    systems = [SYSTEM, {"name": "other", "trajectory": "other.xyz", "solute": "1-3"}]
     method = TINY | {"regions": {"ccs": {"atoms": "solute"}, "polarizable": {"nearest": 2}}}
 
     def estimates(folder):
         folder.mkdir()
         write_inputs(folder)
-        with planned(folder, methods=[method]) as (_, plan):
+        (folder / "other.xyz").write_text(frame_text(2))
+        with planned(folder, systems=systems, methods=[method]) as (_, plan):
             references = [job for job in plan.jobs.values() if job.name == "reference"]
             limits = [minutes(job.stage, plan.needs[job.store], 1, 1) for job in references]
             return float(plan.overview().split(" takes about ")[1].split()[0]), np.array(limits)
@@ -59,8 +63,8 @@ def test_a_new_species_counts_once_in_the_time_and_in_every_time_limit(tmp_path,
     monkeypatch.setattr("mlcc_core.environment.library.is_known", lambda graph: False)
     new, limits = estimates(tmp_path / "new")
     seconds = PER_SPECIES_AO_CUBED * 38**3 / 1e7  # of one water
-    assert new - known == pytest.approx(seconds)
-    assert sorted(limits - known_limits) == pytest.approx([0, 0, 0, *[TIME_MARGIN * seconds / 60] * 2], abs=1)
+    assert new - known == pytest.approx(seconds, rel=1e-3)
+    assert sorted(limits - known_limits) == pytest.approx([0] * 4 + [TIME_MARGIN * seconds / 60] * 3, abs=1)
 
 
 def test_several_processes_find_what_one_does(tmp_path, monkeypatch):
