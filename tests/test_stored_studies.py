@@ -18,7 +18,6 @@ from mlcc_core import InputError, calculate
 from mlcc_core.model.records import Cluster, Partition, Reference
 from mlcc_core.model.result import Result
 from mlcc_core.report.tables import write_tables
-from mlcc_core.sampling.protocol import Run
 from mlcc_core.sampling.summary import read_summary
 from mlcc_core.settings.schema import read_yaml
 from mlcc_core.storage import store
@@ -174,6 +173,9 @@ def test_a_preset_s_numbers_are_those_that_we_compute_now(sampled):
 
 
 def test_a_stored_run_is_extended_and_its_frames_keep_their_results(sampled):
+    pytest.importorskip("openmm")
+    from mlcc_core.sampling.protocol import Run
+
     systems = read_yaml("study.yaml")["systems"]
     for system in systems:
         system["sampling"]["frames"] = 11  # one more than a block
