@@ -150,8 +150,11 @@ class Dynamics:
 
     def count_repeated(self) -> int:
         """The saved blocks that broke down at first."""
-        blocks = self.folder.glob("*-[0-9][0-9][0-9][0-9].npz")
-        return sum(int(saved(file, dict).get("tries", 1) > 1) for file in blocks)
+        count = 0
+        for file in self.folder.glob("*-[0-9][0-9][0-9][0-9].npz"):
+            with np.load(file) as block:
+                count += int(block.get("tries", 1) > 1)
+        return count
 
     def _context(
         self, name: str, system: openmm.System, state: State, step: float = STEP_PS, barostat_steps: int = 0
