@@ -1,6 +1,5 @@
 """The small studies that are kept for each store format. Run this file to store those that it lacks."""
 
-import os
 import shutil
 import tarfile
 import tempfile
@@ -50,7 +49,6 @@ def store_study(folder, study, archive_path):
 
 
 if __name__ == "__main__":
-    os.environ["MLCC_TEST_COLD"] = "1"  # only pytest limits the threads, as the warm interpreter needs
     for suffix, study in (("", STUDY), ("_sampled", SAMPLED_STUDY)):
         if not (path := ARCHIVES / f"format_{FORMAT_VERSION}{suffix}.tar.xz").exists():
             with tempfile.TemporaryDirectory() as name:

@@ -16,6 +16,8 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
+from mlcc_core.runtime.machine import THREAD_VARIABLES
+
 HERE = Path(__file__).parent
 
 
@@ -29,7 +31,9 @@ def python():
     stand_in.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
     stand_in.chmod(0o755)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    server = subprocess.Popen([sys.executable, "-P", HERE / "warm_server.py", folder], cwd=folder, **pipes)
+    env = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")  # a fork would wait for OpenMP's lost threads
+    command = [sys.executable, "-P", HERE / "warm_server.py", folder]
+    server = subprocess.Popen(command, cwd=folder, env=env, **pipes)
     atexit.register(shutil.rmtree, folder)
     atexit.register(server.communicate)  # it ends with its input
     assert server.stdout.readline() == b"ready\n"
