@@ -44,7 +44,7 @@ def fingerprints(folder, text, cores):
 
 
 def test_a_new_species_counts_once_in_the_time_and_in_every_time_limit(tmp_path, monkeypatch):
-    rates = cycle([1e7, 1.0001e7])  # it is measured anew for each system
+    rates = cycle([1e7, 1e7 + 1])  # it is measured anew for each system
     monkeypatch.setattr(survey, "multiplication_rate", lambda threads: next(rates))
     systems = [SYSTEM, {"name": "other", "trajectory": "other.xyz", "solute": "1-3"}]
     method = TINY | {"regions": {"ccs": {"atoms": "solute"}, "polarizable": {"nearest": 2}}}
@@ -63,7 +63,7 @@ def test_a_new_species_counts_once_in_the_time_and_in_every_time_limit(tmp_path,
     monkeypatch.setattr("mlcc_core.environment.library.is_known", lambda graph: False)
     new, limits = estimates(tmp_path / "new")
     seconds = PER_SPECIES_AO_CUBED * 38**3 / 1e7  # of one water
-    assert new - known == pytest.approx(seconds, rel=1e-3)
+    assert new - known == pytest.approx(seconds)
     assert sorted(limits - known_limits) == pytest.approx([0] * 4 + [TIME_MARGIN * seconds / 60] * 3, abs=1)
 
 
